@@ -1,0 +1,1 @@
+"""Betaflow: how likely is a part to fail?"""

@@ -1,0 +1,31 @@
+"""The errors that reach users. Each message names the file, key or row, and the mend."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class BetaflowError(Exception):
+    """An error that is shown without a traceback."""
+
+    exit_code = 1
+
+
+class InputError(BetaflowError, ValueError):
+    """The study, or a file that it names, needs mending."""
+
+    exit_code = 2
+
+
+class RunError(BetaflowError):
+    """The input is valid, but the run could not finish."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists what is known."""
+    names = sorted(known)
+    by_lower = {known_name.lower(): known_name for known_name in names}
+    if close := get_close_matches(name.lower(), by_lower, n=1):
+        return f"Did you mean '{by_lower[close[0]]}'?"
+    if not names:
+        return "None is defined."
+    return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."

@@ -1,0 +1,1 @@
+"""Failure probabilities, their intervals and the analyses built on them."""

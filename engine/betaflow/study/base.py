@@ -1,0 +1,57 @@
+"""What every part of a study shares."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, model_validator
+
+from betaflow.errors import suggest
+
+
+class Section(BaseModel):
+    """Immutable settings that refuse unknown keys. A field's docstring is its entry in the reference."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        coerce_numbers_to_str=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in given:
+                if key not in known:
+                    comma = isinstance(key, str) and key.isdigit() and given[key] is None
+                    mend = "Write decimals with a point, not a comma." if comma else suggest(str(key), known)
+                    raise ValueError(f"unknown key '{key}'. {mend}")
+        return given
+
+
+def _no_truth_value(given: Any) -> Any:
+    if isinstance(given, bool):
+        raise ValueError(f"a number is needed, not {str(given).lower()}")
+    return given
+
+
+Number = Annotated[float, BeforeValidator(_no_truth_value)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_no_truth_value)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_no_truth_value)]
+
+
+def by_shape(pick: Callable[[Any], str | None], expected: str) -> Discriminator:
+    """Choose a union's member by `pick`, which returns its Tag; `expected` is the message when it returns None.
+
+    Tags are written like `<fuzzy>`, so that error messages can leave them out of a key's path.
+    """
+    return Discriminator(pick, custom_error_type="shape", custom_error_message=expected)
+
+
+def has_key(given: Any, key: str) -> bool:
+    """Whether raw settings, or a validated section, hold `key`."""
+    return key in given if isinstance(given, dict) else key in getattr(type(given), "model_fields", ())

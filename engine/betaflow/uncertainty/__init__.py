@@ -1,0 +1,1 @@
+"""Distributions, fuzzy numbers and the map to standard normal space."""
