@@ -1,0 +1,1 @@
+"""Designs: where to run the solver first."""

@@ -1,0 +1,56 @@
+"""Maximin Latin hypercubes, in blocks that can be added to."""
+
+import sys
+from collections.abc import Sequence
+
+import numpy as np
+
+from betaflow.arrays import Array
+
+_EXCHANGES = 3000
+_POWER = 8  # of the inverse squared distance in the Morris-Mitchell criterion
+
+
+def _start(samples: int, dimensions: int, rng: np.random.Generator) -> Array:
+    if sys.version_info >= (3, 12):
+        from pyDOE3 import lhs
+
+        seeding = {"seed": rng}
+    else:
+        from pyDOE2 import lhs
+
+        seeding = {"random_state": int(rng.integers(2**32))}
+    return lhs(dimensions, samples=samples, **seeding)
+
+
+def _crowding(rows: Array, points: Array, skip: list[int]) -> float:
+    squares = ((rows[:, None, :] - points[None]) ** 2).sum(axis=2)
+    squares[:, skip] = np.inf
+    return float((np.maximum(squares, 1e-18) ** -_POWER).sum())
+
+
+def _spread_out(earlier: Array, block: Array, rng: np.random.Generator) -> Array:
+    """Exchange entries within the block's columns, which keeps it Latin, while that moves close points apart."""
+    points = np.vstack([earlier, block])
+    if len(block) < 2 or points.shape[1] < 2:
+        return points
+    for _ in range(min(_EXCHANGES, 30 * len(block))):
+        pair = list(len(earlier) + rng.choice(len(block), 2, replace=False))
+        column = rng.integers(points.shape[1])
+        rows = points[pair]
+        rows[:, column] = rows[::-1, column].copy()
+        if _crowding(rows, points, pair) < _crowding(points[pair], points, pair):
+            points[pair] = rows
+    return points
+
+
+def latin_hypercube(blocks: Sequence[int], dimensions: int, seed: int) -> Array:
+    """Points of the unit cube, (sum of blocks, dimensions).
+
+    Each block is a Latin hypercube that keeps away from the earlier ones and does not depend on later ones.
+    """
+    points = np.empty((0, dimensions))
+    for index, samples in enumerate(blocks):
+        rng = np.random.default_rng([seed, index])
+        points = _spread_out(points, _start(samples, dimensions, rng), rng)
+    return points

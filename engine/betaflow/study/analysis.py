@@ -1,0 +1,170 @@
+"""Settings of the reliability analysis: failure modes, design, surrogates, refinement and simulation."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, Tag, model_validator
+
+from betaflow.study.base import Count, Number, Positive, Section, by_shape
+from betaflow.study.fuzzy import Fuzzy
+
+MAX_RUNS = 100_000
+
+
+def _kind_of_limit(given: Any) -> str | None:
+    if isinstance(given, str):
+        return "<name>"
+    if isinstance(given, int | float):
+        return "<number>"
+    return "<fuzzy>" if isinstance(given, dict | Fuzzy) else None
+
+
+Limit = Annotated[
+    Annotated[Number, Tag("<number>")] | Annotated[str, Tag("<name>")] | Annotated[Fuzzy, Tag("<fuzzy>")],
+    by_shape(_kind_of_limit, "a limit is a number, the name of a variable or a fuzzy number"),
+]
+
+
+class FuzzyState(Section):
+    """A gradual passage from safe to failed. A sample on the limit counts as half failed."""
+
+    width: Positive
+    """In the response's unit. Linear: safe at `width` short of the limit, failed at `width` past it."""
+    shape: Literal["linear", "normal"] = "linear"
+    """`normal` makes the degree of failure a normal distribution function with `width` as its deviation."""
+
+
+class FailureMode(Section):
+    """One way to fail."""
+
+    response: str
+    """A response, or a scalar output of the solver."""
+    above: Limit | None = None
+    """Fails when the response exceeds this number, variable or fuzzy number."""
+    below: Limit | None = None
+    """Fails when the response is less than this."""
+    fuzzy_state: FuzzyState | None = None
+    """Weights each sample by a membership of its margin."""
+
+    @property
+    def limit(self) -> float | str | Fuzzy:
+        return next(limit for limit in (self.above, self.below) if limit is not None)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.above is None) == (self.below is None):
+            raise ValueError("give exactly one of above and below. For a band, make two failure modes")
+        return self
+
+
+def _one_or_many(given: Any) -> str:
+    return "<blocks>" if isinstance(given, list | tuple) else "<count>"
+
+
+class Design(Section):
+    """The Latin hypercube of first solver runs."""
+
+    samples: (
+        Annotated[
+            Annotated[Count, Tag("<count>")] | Annotated[list[Count], Field(min_length=1), Tag("<blocks>")],
+            by_shape(_one_or_many, "a count or a list of counts"),
+        ]
+        | None
+    ) = None
+    """Runs, or a list of blocks; adding a block keeps the earlier points. For d inputs the default is
+    max(12, 2d + 2), at most d + 22, before refinement, and 10d (50 to 150, at least 2d + 10) for a fixed design."""
+    spread: float = Field(default=1, ge=1, le=3)
+    """Widens the design by this factor in standard normal space. About 2 brings a fixed design near the limits."""
+    inputs: list[str] = []
+    """Variables that are limits and that the solver reads too, where Betaflow cannot see that it does."""
+
+
+class Search(Section):
+    """The genetic search for the fuzzy ν-SVR's (c, ν, σ, λ, d)."""
+
+    population: int = Field(default=20, ge=4, le=1000)
+    """Individuals in a generation."""
+    generations: int = Field(default=40, ge=1, le=10_000)
+    """The most generations."""
+    stall: Count = 5
+    """Stop after this many generations that gain less than 2 % together."""
+    folds: int = Field(default=5, ge=2, le=20)
+    """Folds of the cross-validation that gives the fitness."""
+
+
+class Surrogate(Section):
+    """How one response is fitted."""
+
+    kind: Literal["auto", "rsm", "fsvr", "kriging"] = "auto"
+    """`auto` picks by validation, weighted toward the limit state."""
+    transform: Literal["auto", "none", "log"] = "auto"
+    """Fit the response or its logarithm. `auto` picks by validation."""
+    cross_terms: bool | None = None
+    """Quadratic surface: include products of inputs. By default, when there are runs enough and it validates better."""
+    search: Search = Field(default_factory=Search)
+    """Fuzzy ν-SVR: the genetic search."""
+    widths: dict[str, Annotated[float, Field(ge=0)] | str] = {}
+    """Fuzzy ν-SVR: half-widths of inputs and responses by name, in their units, or the name of a response that
+    holds one for each run. The default is 0.1 % of the range of the runs."""
+
+
+class Surrogates(Surrogate):
+    """How the responses are fitted."""
+
+    responses: dict[str, Surrogate] = {}
+    """Settings that differ for single responses."""
+
+    def of(self, response: str) -> Surrogate:
+        shared = {name: getattr(self, name) for name in Surrogate.model_fields}
+        own = self.responses.get(response)
+        return Surrogate(**shared | ({name: getattr(own, name) for name in own.model_fields_set} if own else {}))
+
+
+class Refinement(Section):
+    """Further solver runs, placed where they most narrow the interval."""
+
+    max_runs: int = Field(default=200, ge=4, le=MAX_RUNS)
+    """Caps all solver runs, the design included."""
+    tolerance: float = Field(default=0.12, gt=0, le=1)
+    """Stop when the surrogate's error moves the system's Pf by no more than this share."""
+    batch: Count | None = None
+    """Runs made side by side in each round. By default a tenth of the runs so far, and at least 3."""
+
+
+class Simulation(Section):
+    """Sampling on the surrogates."""
+
+    method: Literal["auto", "monte_carlo", "importance", "subset"] = "auto"
+    """`auto` takes Monte Carlo where that reaches about 1 % sampling error, and a rare-event method elsewhere."""
+    samples: int | None = Field(default=None, ge=100, le=10**12)
+    """The number of samples. By default as many as 1 % sampling error needs."""
+    jobs: int = Field(default=1, ge=1, le=1000)
+    """Split the Monte Carlo `samples` into this many cluster jobs. The numbers stay the same."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.jobs > 1 and (self.samples is None or self.method not in ("auto", "monte_carlo")):
+            raise ValueError("jobs splits a Monte Carlo simulation of known size. Give samples too")
+        return self
+
+
+class Hybrid(Section):
+    """Random and interval variables together."""
+
+    method: Literal["simulation", "decoupled", "nested", "double_loop"] = "simulation"
+    """`simulation` finds the worst case of each sample on refined surrogates. The others are those of
+    Bai et al. (2017); they call the solver themselves, and are reported beside the default."""
+    samples: int = Field(default=1000, ge=10, le=10**7)
+    """Random samples of `double_loop`. Each costs several solver runs."""
+    max_runs: int = Field(default=2000, ge=4, le=10**8)
+    """Caps the solver runs of `decoupled`, `nested` and `double_loop`."""
+    alpha_cuts: list[Annotated[float, Field(ge=0, le=1)]] = Field(default=[], max_length=21)
+    """Also treat fuzzy variables and limits as intervals at these α levels, which gives Pf as a fuzzy number."""
+
+
+class Report(Section):
+    """The report. These settings change no number."""
+
+    title: str | None = None
+    """The heading. By default the study's name."""
+    target_reliability: float | None = Field(default=None, gt=0, lt=1)
+    """The reliability that the system must reach, such as 0.999."""
