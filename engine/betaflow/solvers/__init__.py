@@ -1,0 +1,1 @@
+"""Solvers, and the store that keeps every run they make."""

@@ -1,0 +1,27 @@
+"""One finished solver run, whichever kind of solver made it."""
+
+from dataclasses import dataclass
+
+from betaflow.arrays import Array
+
+
+@dataclass(frozen=True)
+class Output:
+    """A scalar (one value, no time), a field (many values, no time) or a history.
+
+    `values` and `time` have shape (n,). A time may repeat, once for each node.
+    """
+
+    values: Array
+    time: Array | None = None
+
+
+@dataclass(frozen=True)
+class Run:
+    """A failed run has a `failure` that gives the reason. `log` is relative to the output folder."""
+
+    id: str
+    inputs: dict[str, float]
+    outputs: dict[str, Output]
+    failure: str | None = None
+    log: str | None = None
