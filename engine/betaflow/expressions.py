@@ -1,0 +1,236 @@
+"""Arithmetic on named numbers and arrays. The text is parsed here and never reaches Python's `eval`."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from functools import cache, reduce
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
+
+from betaflow.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from betaflow.arrays import Array
+
+MAX_CHARACTERS = 200_000
+MAX_NESTING = 200
+
+CONSTANTS = {"pi": math.pi, "e": math.e}
+_UNARY = (
+    "abs sqrt cbrt exp expm1 log ln log10 log2 log1p sin cos tan asin acos atan arcsin arccos arctan sinh cosh tanh "
+    "asinh acosh atanh floor ceil round sign radians degrees erf erfc gamma"
+)
+# The number of arguments; None stands for two or more.
+FUNCTIONS: dict[str, int | None] = {
+    **dict.fromkeys(_UNARY.split(), 1),
+    **dict.fromkeys(("atan2", "arctan2", "pow", "mod"), 2),
+    **dict.fromkeys(("where", "clip"), 3),
+    **dict.fromkeys(("min", "max", "minimum", "maximum", "hypot")),
+}
+
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_NOT, _COMPARE, _SIGN = 3, 4, 7
+_BINDING = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, _COMPARE), "+": 5, "-": 5, "*": 6, "/": 6, "%": 6, "**": 8}
+_MENDS = {
+    "^": "Write a power as a**b.",
+    "=": "Compare with ==.",
+    "&": "Write 'and'.",
+    "|": "Write 'or'.",
+    "!": "Write 'not'.",
+    "if": "Write a choice as where(condition, a, b).",
+    ",": "Write decimals with a point; a comma only parts the arguments of a function.",
+    ".": "Write functions without a prefix, and a name that holds a point in backquotes, like `S.S11`.",
+    "[": "Use round brackets.",
+    "\N{MINUS SIGN}": "Write a plain hyphen for minus.",
+}
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    r"|(?P<symbol>\*\*|[<>=!]=|[-+*/%<>(),]|(?:and|or|not)\b)"
+    r"|(?P<name>[^\W\d][\w\u0300-\u036f]*)"
+    r"|(?P<quoted>`[^`]+`)"
+    r"|(?P<other>\S)"
+)
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    start: int
+
+
+class _Step(NamedTuple):
+    """One step of a stack machine: push a number or a name's value, or apply an operation to `arguments` values."""
+
+    what: float | str
+    arguments: int = 0
+
+
+class Expression:
+    """A parsed expression. `names` must be given values; `constants` (pi, e) may be, and the value then wins."""
+
+    def __init__(self, text: str) -> None:
+        if len(text) > MAX_CHARACTERS:
+            raise InputError(f"the expression has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}")
+        self.text = text
+        self._steps = _Parser(text).parse()
+        used = frozenset(step.what for step in self._steps if isinstance(step.what, str) and not step.arguments)
+        self.names: frozenset[str] = used.difference(CONSTANTS)
+        self.constants: frozenset[str] = used.intersection(CONSTANTS)
+
+    def __repr__(self) -> str:
+        return f"Expression({self.text!r})"
+
+    def evaluate(self, values: "Mapping[str, float | Array]") -> "Array":
+        """Floats in the broadcast shape of the values used. True is 1, false is 0, and what is undefined is NaN."""
+        import numpy as np
+
+        for name in sorted(name for name in self.names if name not in values):
+            raise InputError(f"unknown name '{name}' in '{_excerpt(self.text, 0)}'. {suggest(name, values)}")
+        operations = _operations()
+        stack: list[Any] = []
+        with np.errstate(all="ignore"):
+            for what, arguments in self._steps:
+                if not isinstance(what, str):
+                    stack.append(np.float64(what))
+                elif arguments:
+                    stack[-arguments:] = [operations[what](*stack[-arguments:])]
+                else:
+                    stack.append(np.asarray(values[what] if what in values else CONSTANTS[what], dtype=float))
+        return np.asarray(stack[0], dtype=float)
+
+
+def _excerpt(text: str, position: int) -> str:
+    start = max(0, position - 60)
+    return ("..." if start else "") + text[start : start + 120].strip() + ("..." if start + 120 < len(text) else "")
+
+
+class _Parser:
+    """Precedence climbing, with Python's precedences. A chain such as a long sum is a loop, and costs no nesting."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = [_Token(found.lastgroup or "", found[0], found.start()) for found in _TOKEN.finditer(text)]
+        self.tokens.append(_Token("end", "", len(text)))
+        self.tokens.reverse()
+        self.steps: list[_Step] = []
+
+    def parse(self) -> list[_Step]:
+        if len(self.tokens) == 1:
+            raise InputError("the expression is empty.")
+        self._expression(0, 0)
+        self._expect("")
+        return self.steps
+
+    def _refuse(self, token: _Token, problem: str, mend: str) -> NoReturn:
+        raise InputError(f"{problem} at character {token.start + 1} of '{_excerpt(self.text, token.start)}'. {mend}")
+
+    def _unexpected(self, token: _Token, mend: str) -> NoReturn:
+        if token.kind == "other":
+            mend = "An expression holds only arithmetic."
+        self._refuse(token, f"unexpected '{token.text}'" if token.text else "early end", _MENDS.get(token.text, mend))
+
+    def _expect(self, text: str) -> None:
+        token = self.tokens.pop()
+        if token.text != text:
+            bracket = token.text in ("", ")")
+            self._unexpected(token, "The brackets do not match." if bracket else "An operator such as * is missing.")
+
+    def _expression(self, floor: int, depth: int) -> None:
+        if depth > MAX_NESTING:
+            self._refuse(self.tokens[-1], f"more than {MAX_NESTING} levels of nesting", "Split the expression.")
+        self._operand(depth)
+        while _BINDING.get(self.tokens[-1].text, 0) > floor:
+            if self.tokens[-1].text in _COMPARISONS:
+                self._comparisons(depth)
+                continue
+            operator = self.tokens.pop().text
+            self._expression(_SIGN if operator == "**" else _BINDING[operator], depth + 1)
+            self.steps.append(_Step(operator, 2))
+
+    def _comparisons(self, depth: int) -> None:
+        """a < b <= c becomes one step, `< <=`, on three values."""
+        chain = []
+        while self.tokens[-1].text in _COMPARISONS:
+            chain.append(self.tokens.pop().text)
+            self._expression(_COMPARE, depth + 1)
+        self.steps.append(_Step(" ".join(chain), len(chain) + 1))
+
+    def _operand(self, depth: int) -> None:
+        token = self.tokens.pop()
+        if token.kind == "number":
+            if math.isinf(float(token.text)):
+                self._refuse(token, f"the number '{token.text[:30]}' overflows", "The largest is 1.7e308.")
+            self.steps.append(_Step(float(token.text)))
+        elif token.kind == "name" and self.tokens[-1].text == "(":
+            self._call(token, depth)
+        elif token.kind in ("name", "quoted"):
+            self.steps.append(_Step(token.text.strip("`")))
+        elif token.text == "(":
+            self._expression(0, depth + 1)
+            self._expect(")")
+        elif token.text in ("+", "-", "not"):
+            self._expression(_NOT if token.text == "not" else _SIGN, depth + 1)
+            if token.text != "+":
+                self.steps.append(_Step("not" if token.text == "not" else "negative", 1))
+        else:
+            self._unexpected(token, "A number or a name is needed there.")
+
+    def _call(self, function: _Token, depth: int) -> None:
+        name = function.text
+        if name not in FUNCTIONS:
+            self._refuse(function, f"unknown function '{name}'", suggest(name, FUNCTIONS))
+        count = 0
+        while count == 0 or self.tokens[-1].text == ",":
+            self.tokens.pop()
+            self._expression(0, depth + 1)
+            count += 1
+        self._expect(")")
+        if count != (FUNCTIONS[name] or max(count, 2)):
+            self._refuse(function, f"'{name}' has {count} argument(s)", f"It takes {FUNCTIONS[name] or '2 or more'}.")
+        self.steps.append(_Step(name, count))
+
+
+class _Operations(dict[str, Callable[..., Any]]):
+    """Operations by name. A chain of comparisons is put together when it is first met."""
+
+    def __missing__(self, chain: str) -> Callable[..., Any]:
+        links = [self[comparison] for comparison in chain.split()]
+        return lambda *values: reduce(self["and"], (link(*values[i : i + 2]) for i, link in enumerate(links)))
+
+
+@cache
+def _operations() -> _Operations:
+    import numpy as np
+
+    def special(name: str) -> Callable[..., Any]:
+        def apply(x: Any) -> Any:
+            import scipy.special
+
+            return getattr(scipy.special, name)(x)
+
+        return apply
+
+    def fold(operation: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda *values: reduce(operation, values)
+
+    # A comparison with NaN is NaN, not false: else `where` would turn an undefined value into a plausible one.
+    def comparison(test: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))
+
+    def both(a: Any, b: Any) -> Any:
+        return np.where((a == 0) | (b == 0), 0.0, np.abs(np.sign(a) * np.sign(b)))
+
+    def negation(a: Any) -> Any:
+        return 1.0 - np.abs(np.sign(a))
+
+    tests = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
+    return _Operations(
+        {name: getattr(np, name) for name in (*FUNCTIONS, "negative") if hasattr(np, name)}
+        | {name: special(name) for name in ("erf", "erfc", "gamma")}
+        | {symbol: comparison(test) for symbol, test in zip(_COMPARISONS, tests, strict=True)}
+        | {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "%": np.mod, "**": np.power}
+        | dict.fromkeys(("min", "minimum"), fold(np.minimum))
+        | dict.fromkeys(("max", "maximum"), fold(np.maximum))
+        | {"ln": np.log, "hypot": fold(np.hypot), "and": both, "not": negation}
+        | {"or": lambda a, b: negation(both(negation(a), negation(b)))}
+        | {"where": lambda condition, a, b: np.where(np.isnan(condition), np.nan, np.where(condition != 0, a, b))}
+    )
