@@ -1,0 +1,98 @@
+"""Betaflow's side of the keeper processes, and the search for what a killed keeper left running."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import time
+import uuid
+from pathlib import Path
+from typing import Any
+
+from betaflow.errors import RunError
+
+# Every process of a run inherits this variable, by which its orphans are known.
+_MARK = "BETAFLOW_KEEPER"
+_THREADS = ("BETAFLOW_CORES", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class Interrupted(RunError):
+    """Runs were ended from outside. They count neither as failed nor as done."""
+
+    def __init__(self) -> None:
+        super().__init__("The solver runs in flight were interrupted. Run the same command again to resume.")
+
+
+def helper_command(module: str, *flags: str) -> list[str]:
+    """The command that calls `main` of a module in this package, also where Betaflow is not installed."""
+    start = f"import sys; sys.path.append(sys.argv.pop(1)); from betaflow.solvers.{module} import main; main()"
+    return [sys.executable, "-P", *flags, "-c", start, str(Path(__file__).parents[2])]
+
+
+class Keeper:
+    """A keeper process. One thread at a time may call `run`; any thread may call `stop`."""
+
+    def __init__(self, pending: Path, cores: int) -> None:
+        self.token = uuid.uuid4().hex[:12]
+        self._pending = pending
+        environment = {
+            **os.environ,
+            **dict.fromkeys(_THREADS, str(cores)),
+            _MARK: str(pending / self.token),
+        }
+        self._process = subprocess.Popen(
+            helper_command("keeper"),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=environment,
+            start_new_session=True,
+        )
+
+    def run(self, request: dict[str, Any]) -> tuple[str | None, float]:
+        """The reason for failure, if any, and the seconds taken. What kept the run from being made is raised."""
+        assert self._process.stdin and self._process.stdout
+        try:
+            self._process.stdin.write(json.dumps(request).encode() + b"\n")
+            self._process.stdin.flush()
+            reply = json.loads(self._process.stdout.readline())
+        except (BrokenPipeError, ValueError):
+            raise Interrupted from None
+        if "error" in reply:
+            raise OSError(reply["errno"], reply["error"].partition("] ")[2] or reply["error"])
+        return reply["failure"], reply["seconds"]
+
+    def stop(self) -> None:
+        self._process.terminate()
+
+    def wait(self) -> None:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(15)
+
+    def close(self) -> None:
+        self.stop()
+        self.wait()
+        for pipe in (self._process.stdin, self._process.stdout):
+            with contextlib.suppress(OSError):
+                assert pipe
+                pipe.close()
+        if self._process.returncode != 0:
+            end_orphans(self._pending, {self.token})
+
+
+def end_orphans(pending: Path, tokens: set[str]) -> None:
+    """Kill, on this machine, the processes that the keepers with these tokens started."""
+    import psutil
+
+    marks = {str(pending / token) for token in tokens}
+    deadline = time.monotonic() + 10
+    while time.monotonic() < deadline:
+        orphans = [
+            each for each in psutil.process_iter(["environ"]) if (each.info["environ"] or {}).get(_MARK) in marks
+        ]
+        if not orphans:
+            return
+        for orphan in orphans:
+            with contextlib.suppress(psutil.Error):
+                orphan.kill()
+        time.sleep(0.01)

@@ -1,0 +1,298 @@
+"""Make the solver runs that are not stored yet, and load those that are."""
+
+import contextlib
+import errno
+import threading
+import time
+import weakref
+from collections import deque
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Self
+
+from betaflow.errors import InputError, RunError, suggest
+from betaflow.solvers.attachments import check_program, unlisted_files
+from betaflow.solvers.backends import InProcess, InThread
+from betaflow.solvers.extraction import cut_short
+from betaflow.solvers.identity import fingerprint, known_outputs
+from betaflow.solvers.outputs import OutputReader
+from betaflow.solvers.processes import Interrupted, Keeper
+from betaflow.solvers.review import Reviewer
+from betaflow.solvers.runs import Run
+from betaflow.solvers.store import Lock, Store
+from betaflow.study.solver import CalledSolver, CommandSolver, ProcessSolver, PythonSolver, Solver
+
+Point = Mapping[str, float]
+
+_RUNNERS: "weakref.WeakSet[Runner]" = weakref.WeakSet()
+_REGISTRY = threading.RLock()
+# No thread starts a run while another is still ending the orphans that hold the seats.
+_SWEEPING = threading.Lock()
+
+
+def stop_all() -> None:
+    """End the runs in flight of every Runner, which are then recorded neither as failed nor as done.
+
+    Any thread or signal handler may call this. The Runners that exist raise `Interrupted` from then on.
+    """
+    with _REGISTRY:
+        runners = list(_RUNNERS)
+    for keeper in [keeper for runner in runners for keeper in runner._stop()]:
+        keeper.wait()
+
+
+@dataclass(frozen=True)
+class _Job:
+    id: str
+    inputs: dict[str, float]
+    attempt: int = 1
+
+
+@dataclass
+class _Batch:
+    """What the threads of one `solve` share."""
+
+    jobs: deque[_Job]
+    on_done: Callable[[bool], None]
+    sealed: dict[str, Path]
+    stop_before: str | None
+    doubtful: list[_Job] = field(default_factory=list)
+    errors: list[BaseException] = field(default_factory=list)
+    paused: bool = False
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
+class Runner:
+    """Runs of one solver. `folder` holds the study file; `wanted` are the outputs without which a run has failed.
+
+    Any number of Runners may share `out`, from threads or from other machines. Each serves one thread at a time.
+    """
+
+    def __init__(self, spec: Solver, folder: Path, out: Path, wanted: Collection[str]) -> None:
+        if not isinstance(spec, CalledSolver):
+            raise InputError("A solver of kind table holds finished runs, and cannot make new ones.")
+        if (known := known_outputs(spec)) is not None:
+            for name in sorted(set(wanted).difference(known)):
+                raise InputError(f"The solver has no output '{name}'. {suggest(name, known)}")
+        self._spec, self._folder, self._wanted = spec, folder.absolute(), frozenset(wanted)
+        self._retries = spec.retries if isinstance(spec, ProcessSolver) else 0
+        self._fingerprint = fingerprint(spec, self._folder)
+        self._store = Store(out, self._fingerprint)
+        reader = OutputReader(spec, self._wanted, self._store)
+        self._review = Reviewer(self._store, reader, unlisted_files(spec, self._folder))
+        self._backend: InThread | InProcess | None = None
+        self._made: set[str] = set()
+        self._keepers: list[Keeper] = []
+        self._idle: deque[Keeper] = deque()
+        self._stopped = False
+        with _REGISTRY:
+            _RUNNERS.add(self)
+        weakref.finalize(self, _close, self._keepers)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End the helper processes. A later `solve` starts new ones."""
+        self._idle.clear()
+        _close(self._keepers)
+
+    def missing(self, points: Sequence[Point]) -> int:
+        """How many runs `solve` would make."""
+        jobs = self._jobs(points)
+        absent = {run_id for run_id in jobs if not self._store.has(run_id)} - self._store.sealed().keys()
+        return len(absent | self._review.on_trial(jobs.keys() - self._made))
+
+    def load(self, point: Point) -> Run:
+        """The stored run, with its raw outputs read by the present settings."""
+        (run_id,) = self._jobs([point])
+        if not self._store.has(run_id):
+            raise RunError(f"Run {run_id} is missing from {self._store.folder(run_id).parent}. Run the study again.")
+        verdict = self._review.judge(run_id)
+        if verdict.unreadable and (failures := self._review.failures()):
+            raise self._review.blame_settings(failures)
+        return verdict.run
+
+    def forget_failed(self) -> int:
+        """Set the failed runs aside with their logs, so that they are made again. Returns their number."""
+        if (failures := self._review.failures()) and self._review.ever_succeeded():
+            raise self._review.blame_settings(failures)
+        failed: list[str] = []
+
+        def runs() -> Iterator[Run]:
+            for run_id in self._store.runs():
+                yield (run := self._review.judge(run_id).run)
+                if run.failure is not None:
+                    failed.append(run_id)
+
+        short = cut_short(runs(), self._wanted)
+        return sum(self._store.set_aside(run_id) is not None for run_id in (*failed, *short))
+
+    def solve(
+        self, points: Sequence[Point], *, workers: int = 1, on_done: Callable[[bool], None] | None = None
+    ) -> None:
+        """Make the runs that are not stored, `workers` at a time. `on_done(fresh)` is called once for each point."""
+        on_done = on_done or (lambda fresh: None)
+        jobs = self._jobs(points)
+        try:
+            for run_id in self._review.on_trial(jobs.keys() - self._made):
+                self._store.set_aside(run_id)
+            todo = [job for job in jobs.values() if not self._store.has(job.id)]
+            for _ in range(len(points) - len(todo)):
+                on_done(False)
+            if todo:
+                self._solve(todo, min(workers, self._spec.max_parallel or workers), on_done)
+        except OSError as error:
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            raise RunError(
+                f"A solver run in {self._store.pending.parent} could not be finished: {error}. "
+                f"{'Free some disk space' if full else 'Mend that'} and run again; the finished runs are kept."
+            ) from None
+
+    def _jobs(self, points: Sequence[Point]) -> dict[str, _Job]:
+        every = ({name: float(value) for name, value in point.items()} for point in points)
+        return {(run_id := self._store.identify(inputs)): _Job(run_id, inputs) for inputs in every}
+
+    def _solve(self, todo: list[_Job], workers: int, on_done: Callable[[bool], None]) -> None:
+        self._store.create()
+        with _SWEEPING:
+            self._store.sweep()
+        if self._backend is None:
+            check_program(self._spec, self._folder)
+            spec = self._spec
+            backend = (
+                InProcess(spec, self._folder) if isinstance(spec, PythonSolver | CommandSolver) else InThread(spec)
+            )
+            if fingerprint(spec, self._folder) != self._fingerprint:
+                raise RunError("The solver's files changed during the study. Run again to solve with them as they are.")
+            self._backend = backend
+        # Untried points go first, or else a few bad points at the head of a design would stop it every time.
+        tried = self._store.tried_before()
+        jobs = deque(sorted(todo, key=lambda job: job.id in tried))
+        batch = _Batch(jobs, on_done, self._store.sealed(), self._review.last_stop())
+        self._review.stop_if_hopeless(batch.stop_before)
+        while batch.jobs:
+            self._drain(batch, 1 if isinstance(self._backend, InThread) else min(workers, len(batch.jobs)))
+            self._review.stop_if_hopeless(batch.stop_before)
+            while self._review.proven and batch.doubtful:
+                job = batch.doubtful.pop()
+                self._store.set_aside(job.id)
+                batch.jobs.append(job)
+
+    def _drain(self, batch: _Batch, workers: int) -> None:
+        """Work until the batch is done or paused. After an error, the other runs in flight are still finished."""
+        batch.paused = False
+        threads = [threading.Thread(target=self._work, args=(batch,), daemon=True) for _ in range(workers - 1)]
+        try:
+            for thread in threads:
+                thread.start()
+            self._work(batch)
+            for thread in threads:
+                thread.join()
+        except BaseException:
+            self._stop()
+            for thread in threads:
+                if thread.is_alive():
+                    thread.join()
+            raise
+        if batch.errors:
+            raise batch.errors[0]
+
+    def _work(self, batch: _Batch) -> None:
+        try:
+            while True:
+                with batch.lock:
+                    if batch.paused or batch.errors or not batch.jobs:
+                        return
+                    job = batch.jobs.popleft()
+                with self._holding([self._store.claim(job.id)]):
+                    fresh = not self._store.has(job.id) and self._make(job, batch)
+                if job.attempt == 1:
+                    with batch.lock:
+                        batch.on_done(fresh)
+        except Exception as error:
+            batch.errors.append(error)
+
+    def _make(self, job: _Job, batch: _Batch) -> bool:
+        """Store the job's run, with retries. False if it had been made by an invocation that was then killed."""
+        left = batch.sealed.pop(job.id, None)
+        fresh = left is None or not left.exists()
+        folder = self._attempt(job) if fresh or left is None else left
+        verdict = None
+        while self._retries or not self._review.proven:
+            verdict = self._review.judge(job.id, folder)
+            job = replace(job, attempt=self._store.record(folder)["attempt"] + 1)
+            if verdict.run.failure is None or job.attempt > 1 + self._retries:
+                break
+            if verdict.unreadable and not self._review.proven:
+                # A retry is wasted if the settings are at fault. Wait for a good run to show that they are not.
+                batch.doubtful.append(job)
+                break
+            self._store.set_aside(job.id, folder)
+            folder, fresh = self._attempt(job), True
+        self._store.commit(job.id, folder)
+        self._made.add(job.id)
+        if verdict and verdict.run.failure is None:
+            self._review.accept(job.id)
+        elif self._review.hopeless(batch.stop_before):
+            batch.paused = True
+        return fresh
+
+    def _attempt(self, job: _Job) -> Path:
+        """Call the solver once. Returns the sealed folder."""
+        record = {"solver": self._fingerprint, "inputs": job.inputs, "attempt": job.attempt}
+        with self._holding([self._store.seat(number) for number in range(self._spec.max_parallel or 0)]):
+            if isinstance(self._backend, InThread):
+                self._backend.run(folder := self._store.begin(job.id, "thread"), record)
+            elif self._backend:
+                with self._keeper() as keeper:
+                    self._backend.run(folder := self._store.begin(job.id, keeper.token), record, keeper)
+        return folder
+
+    @contextlib.contextmanager
+    def _holding(self, locks: Sequence[Lock]) -> Iterator[None]:
+        """Wait for any one of the locks, if there are any."""
+        held, pause = None, 0.002
+        while not self._stopped and locks and not (held := next((lock for lock in locks if lock.acquire()), None)):
+            time.sleep(pause := min(2 * pause, 0.2))
+        try:
+            if self._stopped:
+                raise Interrupted
+            yield
+        finally:
+            if held:
+                held.release()
+
+    @contextlib.contextmanager
+    def _keeper(self) -> Iterator[Keeper]:
+        try:
+            keeper = self._idle.pop()
+        except IndexError:
+            self._keepers.append(keeper := Keeper(self._store.pending, self._spec.cores))
+        try:
+            if self._stopped:
+                raise Interrupted
+            yield keeper
+        except BaseException:
+            self._keepers.remove(keeper)
+            keeper.close()
+            raise
+        self._idle.append(keeper)
+
+    def _stop(self) -> list[Keeper]:
+        self._stopped = True
+        keepers = list(self._keepers)
+        for keeper in keepers:
+            keeper.stop()
+        return keepers
+
+
+def _close(keepers: list[Keeper]) -> None:
+    for keeper in keepers:
+        keeper.stop()
+    while keepers:
+        keepers.pop().close()

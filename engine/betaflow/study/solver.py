@@ -1,0 +1,180 @@
+"""The solver: what turns one set of inputs into outputs."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, Tag, field_validator, model_validator
+
+from betaflow.expressions import Expression
+from betaflow.study.base import Count, Number, Positive, Section, by_shape
+from betaflow.study.table import ReadOptions, TableSolver
+
+
+class CalledSolver(Section):
+    """What every solver that Betaflow calls takes. A change of these keys repeats no run."""
+
+    cores: Count = 1
+    """Cores that one run uses."""
+    max_parallel: Count | None = None
+    """The most runs at one time, such as the number of licence seats."""
+    resources: dict[str, int | float | str] = {}
+    """Passed to the cluster: `mem_mb`, `runtime` in minutes per run, `slurm_partition` and others."""
+
+
+class BladeSolver(CalledSolver):
+    """The built-in finite-element model of a turbine blade."""
+
+    kind: Literal["blade"]
+    mesh: tuple[Count, Count, Count] | None = None
+    """Elements along the chord, through the thickness and along the span."""
+
+
+class Mistuning(Section):
+    """A random pattern of mistuning, the same in every run."""
+
+    std: Annotated[Number, Field(ge=0)]
+    """Standard deviation of the blades' relative change of stiffness."""
+    seed: int = Field(default=0, ge=0)
+    """Picks the pattern."""
+
+
+class BliskSolver(CalledSolver):
+    """The built-in model of a bladed disk."""
+
+    kind: Literal["blisk"]
+    mistuning: (
+        Annotated[
+            Annotated[Mistuning, Tag("<seeded>")] | Annotated[tuple[Number, ...], Tag("<list>")],
+            by_shape(
+                lambda given: {dict: "<seeded>", Mistuning: "<seeded>", list: "<list>", tuple: "<list>"}.get(
+                    dict if isinstance(given, dict) else type(given)
+                ),
+                "mistuning is {std, seed}, or a list with one number per blade",
+            ),
+        ]
+        | None
+    ) = None
+    """`{std, seed}`, or each blade's relative change of stiffness. Without it the disk is tuned."""
+
+
+class ExpressionSolver(CalledSolver):
+    """Outputs that are arithmetic on the variables."""
+
+    kind: Literal["expression"]
+    outputs: dict[str, str] = Field(min_length=1)
+    """An expression for each output. It may use other outputs."""
+
+    @field_validator("outputs")
+    @classmethod
+    def _parse(cls, outputs: dict[str, str]) -> dict[str, str]:
+        for name, text in outputs.items():
+            try:
+                Expression(text)
+            except ValueError as error:
+                raise ValueError(f"'{name}': {error}") from None
+        return outputs
+
+
+class ProcessSolver(CalledSolver):
+    """What the solvers that run in a process of their own take."""
+
+    files: tuple[str, ...] = ()
+    """Files and folders that are copied into each run's folder. A change in them repeats the runs."""
+    timeout: Positive | None = None
+    """Seconds after which a run is ended, with all its processes, and counts as failed."""
+    retries: int = Field(default=0, ge=0, le=100)
+    """How often a failed run is tried again at once."""
+
+
+class PythonSolver(ProcessSolver):
+    """A Python function from a dict of inputs to a dict of numbers or histories."""
+
+    kind: Literal["python"]
+    function: str
+    """`model.py:solve`."""
+
+    @field_validator("function")
+    @classmethod
+    def _check(cls, function: str) -> str:
+        file, _, name = function.rpartition(":")
+        if not file or not name.isidentifier():
+            raise ValueError(f"'{function}' must name a file and a function in it, like model.py:solve")
+        return function
+
+
+class Read(ReadOptions):
+    """Where a command's outputs are found: a table, or the numbers that a pattern matches."""
+
+    file: str | None = None
+    """A file in the run's folder. The default is what the command printed."""
+    time: str | int | None = None
+    """The column of times, by name or position. The other columns are then histories."""
+    columns: dict[str, str | int] | None = None
+    """Output names, each with its column's name or position. The default is every numeric column by its own name."""
+    end_time: Number | None = None
+    """A run whose times end before this one has failed."""
+    rows: Count | None = None
+    """A run with fewer rows, or fewer matches of the pattern, has failed."""
+    pattern: str | None = Field(default=None, max_length=10_000)
+    """A regular expression whose groups are numbers, in place of a table."""
+    names: tuple[str, ...] = Field(default=(), alias="as")
+    """The output's name, or a list with one name for each group of the pattern."""
+    match: Literal["all", "first", "last"] = "all"
+    """Which matches count. Several different numbers need an extremum rule."""
+
+    @field_validator("names", mode="before")
+    @classmethod
+    def _as_list(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _check_read(self) -> Self:
+        if self.file is not None and (self.file.startswith("/") or ".." in self.file.split("/")):
+            raise ValueError(f"'{self.file}' lies outside the run's folder, where runs would overwrite each other")
+        if self.pattern is None:
+            if self.names or self.match != "all":
+                raise ValueError(
+                    "'as' and 'match' go with a pattern. To rename a column, write columns: {NAME: COLUMN}"
+                )
+            return self
+        if self.time is not None or self.columns or self.end_time is not None:
+            raise ValueError("'time', 'columns' and 'end_time' go with a table, not with a pattern")
+        try:
+            groups = re.compile(self.pattern).groups
+        except (re.error, RecursionError, OverflowError) as error:
+            raise ValueError(f"the pattern is no regular expression: {error}") from None
+        if not groups:
+            raise ValueError(r"the pattern needs brackets around the number, like 'STRESS = (\S+)'")
+        if groups != len(self.names):
+            raise ValueError(f"the pattern has {groups} group(s), so 'as' must give {groups} name(s)")
+        return self
+
+
+class CommandSolver(ProcessSolver):
+    """A program that is started once for each run, in a folder of its own."""
+
+    kind: Literal["command"]
+    command: tuple[str, ...] = Field(min_length=1)
+    """The program and its arguments, which may hold `{{ fields }}`. No shell is involved."""
+    templates: tuple[str, ...] = ()
+    """Files whose `{{ fields }}` are filled in for each run."""
+    read: tuple[Read, ...] = Field(min_length=1)
+    """Where the outputs are found. A change here repeats no run."""
+
+    @field_validator("command", mode="before")
+    @classmethod
+    def _refuse_shell_line(cls, given: Any) -> Any:
+        if isinstance(given, str):
+            raise ValueError(f"no shell is involved, so write a list: [{', '.join(given.split())}]")
+        return given
+
+    @field_validator("read", mode="before")
+    @classmethod
+    def _as_list(cls, given: Any) -> Any:
+        return [given] if isinstance(given, dict) else given
+
+
+Solver = Annotated[
+    BladeSolver | BliskSolver | ExpressionSolver | PythonSolver | CommandSolver | TableSolver,
+    Field(discriminator="kind"),
+]

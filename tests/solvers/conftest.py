@@ -1,0 +1,106 @@
+"""A study folder with a real solver whose every call is counted outside the run store."""
+
+import json
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+from pydantic import TypeAdapter
+
+from betaflow.solvers.runner import Runner
+from betaflow.study.solver import Solver
+
+SOLVER = TypeAdapter(Solver)
+GOOD = r'printf "t,y,z\n0,0,5\n1,$x.5,6\n2,1,7\n" > out.csv'
+DRIVER = """
+import json, sys
+from pathlib import Path
+from pydantic import TypeAdapter
+from betaflow.solvers.runner import Runner
+from betaflow.study.solver import Solver
+spec, folder, count, workers = json.loads(sys.argv[1])
+with Runner(TypeAdapter(Solver).validate_python(spec), Path(folder), Path(folder, "out"), ["y"]) as runner:
+    runner.solve([{"x": x} for x in range(count)], workers=workers)
+"""
+
+
+class Bench:
+    """Scripts see the point as $x, and a folder outside the study as $SHARED."""
+
+    def __init__(self, root):
+        self.folder, self.shared = root / "Anna's study", root / "shared"
+        self.folder.mkdir()
+        self.shared.mkdir()
+        self.spec = {}
+        self.started = []
+
+    def command(self, before="", after="", output=GOOD, **settings):
+        script = f'#!/bin/sh\nx=$1\necho $x >> "$SHARED/calls"\n{before}\n{output}\n{after}\n'
+        (self.folder / "solve.sh").write_text(script)
+        read = [{"file": "out.csv", "time": "t"}]
+        self.spec = {"kind": "command", "command": ["sh", "solve.sh", "{{ x | int }}"], "read": read, **settings}
+
+    def python(self, body, top="", **settings):
+        (self.folder / "model.py").write_text(
+            f"import os, time\n{top}\ndef solve(inputs):\n    x = inputs['x']\n"
+            "    with open(os.environ['SHARED'] + '/calls', 'a') as calls: print(int(x), file=calls)\n"
+            + "".join(f"    {line}\n" for line in body.splitlines())
+        )
+        self.spec = {"kind": "python", "function": "model.py:solve", **settings}
+
+    def solver(self, **changes):
+        return SOLVER.validate_python(self.spec | changes)
+
+    def runner(self, wanted=("y",), **changes):
+        return Runner(self.solver(**changes), self.folder, self.folder / "out", wanted)
+
+    def solve(self, count, workers=1, wanted=("y",), **changes):
+        """One invocation, on the points x = 0, 1, ..."""
+        points = [{"x": x} for x in range(count)]
+        with self.runner(wanted, **changes) as runner:
+            runner.solve(points, workers=workers)
+            return [runner.load(point) for point in points]
+
+    def start(self, count, workers=1, **options):
+        """The same in a process of its own."""
+        arguments = json.dumps([self.spec, str(self.folder), count, workers])
+        process = subprocess.Popen([sys.executable, "-c", DRIVER, arguments], stderr=subprocess.PIPE, **options)
+        self.started.append(process)
+        return process
+
+    def numbers(self, name):
+        path = self.shared / name
+        return sorted(map(int, path.read_text().split())) if path.exists() else []
+
+    @property
+    def calls(self):
+        return self.numbers("calls")
+
+    def alive(self):
+        """The processes listed in $SHARED/pids that still run."""
+        running = []
+        for pid in self.numbers("pids"):
+            try:
+                if psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
+                    running.append(pid)
+            except psutil.NoSuchProcess:
+                pass
+        return running
+
+    def until(self, condition):
+        deadline = time.monotonic() + 90
+        while not condition():
+            assert time.monotonic() < deadline, "waited in vain"
+            time.sleep(0.01)
+
+
+@pytest.fixture
+def bench(tmp_path, monkeypatch):
+    bench = Bench(tmp_path)
+    monkeypatch.setenv("SHARED", str(bench.shared))
+    yield bench
+    for process in bench.started:
+        process.kill()
+        process.communicate()
