@@ -1,0 +1,35 @@
+"""An error estimate for surrogates that have none of their own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from betaflow.arrays import Array
+from betaflow.surrogates.compiled import MATERN_52
+from betaflow.surrogates.expansion import Expansion, kernel_matrix
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """A model with the members that cross-validation fitted.
+
+    Its error is their disagreement, which grows away from the runs, plus `misfit`, the held-out error that they share.
+    """
+
+    mean: Expansion
+    members: tuple[Expansion, ...]
+    misfit: float
+
+    def _departures(self, features: Array) -> Array:
+        features = np.asfortranarray(features)
+        departures = np.array([member(features) for member in self.members]) - self.mean(features)
+        return departures / np.sqrt(len(self.members))
+
+    def deviation(self, features: Array) -> Array:
+        return np.sqrt((self._departures(features) ** 2).sum(axis=0) + self.misfit**2)
+
+    def covariance(self, features: Array) -> Array:
+        """The misfit is taken to vary smoothly over the given points."""
+        departures = self._departures(features)
+        z = (features - features.mean(axis=0)) / (features.std(axis=0) * np.sqrt(features.shape[1]) + 1e-300)
+        return departures.T @ departures + self.misfit**2 * kernel_matrix(z, z, MATERN_52)

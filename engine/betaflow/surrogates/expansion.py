@@ -1,0 +1,77 @@
+"""The one form in which every fitted surrogate is evaluated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from betaflow.arrays import Array
+from betaflow.surrogates import compiled
+
+MAX_DEGREE = 4
+
+
+def term_table(terms: Sequence[tuple[int, ...]]) -> Array:
+    """Monomials, each given by its factors' indices, as rows padded with -1."""
+    rows = [[*term, *[-1] * (MAX_DEGREE - len(term))] for term in terms]
+    return np.array(rows, dtype=np.int64).reshape(-1, MAX_DEGREE)
+
+
+def monomials(z: Array, terms: Array) -> Array:
+    """The basis at `z`, (points, terms)."""
+    padded = np.vstack([z.T, np.ones(len(z))])
+    basis = padded[terms[:, 0]]
+    for factors in terms.T[1:]:
+        if (factors >= 0).any():
+            basis *= padded[factors]
+    return basis.T
+
+
+def kernel_matrix(rows: Array, columns: Array, kernel: int) -> Array:
+    """Correlations at unit length scale between two sets of points."""
+    halves = [0.5 * np.einsum("ij,ij->i", side, side) for side in (rows, columns)]
+    return compiled.correlations(np.ascontiguousarray(rows @ columns.T), halves[0], halves[1], kernel)
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """With z = (features - shift) * scale:
+
+    f = Σ coefficients·monomials(z) + Σ weights·k(|z - centre|) + Σ power_weights·(power_factor·z·centre + 1)^degree
+    """
+
+    shift: Array
+    scale: Array
+    terms: Array
+    coefficients: Array
+    centres: Array = field(default_factory=lambda: np.empty((0, 0)))
+    weights: Array = field(default_factory=lambda: np.empty(0))
+    kernel: int = compiled.GAUSSIAN
+    power_weights: Array = field(default_factory=lambda: np.empty(0))
+    power_factor: float = 1.0
+    degree: int = 0
+
+    def scaled(self, features: Array) -> Array:
+        return (features - self.shift) * self.scale
+
+    def __call__(self, features: Array) -> Array:
+        """Values at `features`, (points, dimensions). Column-major input saves a copy."""
+        return compiled.evaluate(
+            np.ascontiguousarray(features.T, dtype=float),
+            self.shift,
+            self.scale,
+            self.terms,
+            np.ascontiguousarray(self.coefficients),
+            np.ascontiguousarray(self.centres),
+            self.weights,
+            self.kernel,
+            self.power_weights,
+            self.power_factor,
+            self.degree,
+        )
+
+
+def standardisation(features: Array) -> tuple[Array, Array]:
+    """Shift and scale to zero mean and unit variance. A constant column gets scale 0, and so no influence."""
+    varies = np.ptp(features, axis=0) > 0
+    return features.mean(axis=0), varies / np.where(varies, features.std(axis=0), 1)

@@ -1,0 +1,91 @@
+"""Polynomials by least squares: the quadratic response surface, and sparse trends for Kriging."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+
+from betaflow.arrays import Array
+from betaflow.errors import InputError
+from betaflow.surrogates.expansion import MAX_DEGREE, Expansion, monomials, standardisation, term_table
+
+Term = tuple[int, ...]
+_MAX_TERMS = 60  # beyond the linear ones
+
+
+def quadratic_size(dimensions: int, cross_terms: bool) -> int:
+    return (dimensions + 1) * (dimensions + 2) // 2 if cross_terms else 2 * dimensions + 1
+
+
+def linear_terms(z: Array) -> list[Term]:
+    return [(), *((int(j),) for j in np.flatnonzero(z.any(axis=0)))]
+
+
+def fit_quadratic(features: Array, y: Array, cross_terms: bool, weights: Array | None = None) -> Expansion:
+    """The quadratic response surface, by weighted least squares."""
+    shift, scale = standardisation(features)
+    z = (features - shift) * scale
+    terms = linear_terms(z)
+    varying = [term[0] for term in terms[1:]]
+    terms += [(j, j) for j in varying] + (list(combinations(varying, 2)) if cross_terms else [])
+    if len(y) < len(terms):
+        raise InputError(f"a quadratic surface with {len(terms)} coefficients cannot be fitted to {len(y)} runs.")
+    table, root = term_table(terms), np.ones(len(y)) if weights is None else np.sqrt(weights)
+    coefficients = np.linalg.lstsq(monomials(z, table) * root[:, None], (y - y.mean()) * root, rcond=1e-11)[0]
+    coefficients[0] += y.mean()
+    return Expansion(shift, scale, table, coefficients)
+
+
+def independent(z: Array, terms: list[Term]) -> list[Term]:
+    """`terms` without those that the earlier ones already span at these points."""
+    diagonal = np.abs(np.diag(np.linalg.qr(monomials(z, term_table(terms)), mode="r")))
+    return [term for term, size in zip(terms, diagonal, strict=False) if size > 1e-7 * diagonal[0]]
+
+
+def _forward(z: Array, y: Array, start: list[Term]) -> tuple[float, list[Term]]:
+    """Orthogonal least squares. Candidates are the inputs, their squares and each chosen term times an input."""
+    runs, inputs = len(y), [term[0] for term in linear_terms(z)[1:]]
+    chosen = list(start)
+    basis = np.linalg.qr(monomials(z, term_table(chosen)))[0]
+    residual = y - basis @ (basis.T @ y)
+    seen, pool, columns = set(chosen), [], np.empty((runs, 0))
+    offered: list[Term] = [term for j in inputs for term in ((j,), (j, j))]
+    offered += list(combinations(inputs, 2)) if len(inputs) <= 40 else []
+    exact, price, best = 1e-22 * float(y @ y) + 1e-300, 0.0, (math.inf, chosen)
+    while True:
+        size, squares = len(chosen), max(float(residual @ residual), exact)
+        # An extended information criterion: each chosen term also pays for the number it was chosen from.
+        score = (runs - size) * math.log(squares / (runs - size)) + size * math.log(float(y @ y) / runs + 1e-300)
+        score += price + size * math.log(runs)
+        if score < best[0]:
+            best = (score, list(chosen))
+        if fresh := [term for term in dict.fromkeys(offered) if term not in seen]:
+            seen.update(fresh)
+            pool += fresh
+            new = monomials(z, term_table(fresh))
+            new = new / np.maximum(np.linalg.norm(new, axis=0), 1e-300)
+            columns = np.hstack([columns, new - basis @ (basis.T @ new)])
+        room = min(runs - max(4, runs // 3), len(inputs) + _MAX_TERMS)
+        if squares <= exact or size >= room or size > len(best[1]) + 12 or not pool:
+            return best
+        norms = np.einsum("ij,ij->j", columns, columns)
+        gains = np.where(norms > 1e-10, (residual @ columns) ** 2 / np.maximum(norms, 1e-10), 0)
+        pick = int(np.argmax(gains))
+        if gains[pick] == 0:
+            return best
+        direction = columns[:, pick] / math.sqrt(norms[pick])
+        basis = np.column_stack([basis, direction])
+        residual = residual - direction * (direction @ residual)
+        columns -= np.outer(direction, direction @ columns)
+        term = pool[pick]
+        chosen.append(term)
+        price += 2 * math.log(len(inputs) if len(term) == 1 else len(pool))
+        offered = [tuple(sorted((*term, j))) for j in inputs] if len(term) < MAX_DEGREE else []
+
+
+def sparse_terms(z: Array, y: Array) -> list[Term]:
+    """A few monomials that explain `y`, grown from a constant and, runs allowing, from the full linear model."""
+    starts: list[list[Term]] = [[()]]
+    if len(y) >= len(linear_terms(z)) + 3:
+        starts.append(independent(z, linear_terms(z)))
+    return min(_forward(z, y - y.mean(), start) for start in starts)[1]

@@ -1,0 +1,63 @@
+"""Increasing transforms of a response, which can make it much easier to fit."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from betaflow.arrays import Array
+
+
+@dataclass(frozen=True)
+class Transform:
+    """t = side * log(side * (y - origin)), for responses on one side (+1 or -1) of an origin. Side 0 is t = y."""
+
+    side: int = 0
+    origin: float = 0.0
+
+    def __call__(self, y: Array | float) -> Array:
+        """Values on the wrong side of the origin map far beyond all others."""
+        return self.side * np.log(self._distance(y)) if self.side else np.asarray(y)
+
+    def _distance(self, y: Array | float) -> Array:
+        return np.maximum(self.side * (y - self.origin), 1e-150)
+
+    def inverse(self, t: Array) -> Array:
+        return self.origin + self.side * np.exp(np.minimum(self.side * t, 340)) if self.side else t
+
+    def stretch(self, y: Array) -> Array:
+        """dy/dt."""
+        return self._distance(y) if self.side else np.ones_like(y)
+
+    def holds(self, y: float) -> bool:
+        return not self.side or self.side * (y - self.origin) > 0
+
+
+def logarithm(y: Array) -> Transform | None:
+    """The plain logarithm, if all of `y` has one sign."""
+    return next((Transform(side) for side in (1, -1) if (side * y > 0).all()), None)
+
+
+def shifted_logarithm(features: Array, y: Array) -> tuple[Transform, float]:
+    """The logarithm whose origin makes `y` most nearly linear in the features, and its gain in log-likelihood.
+
+    A margin such as `capacity - a·b/c` becomes additive this way, whatever its offset.
+    """
+    if len(y) < features.shape[1] + 6 or np.ptp(y) == 0:
+        return Transform(), 0.0
+    spread = features.std(axis=0)
+    centred = (features - features.mean(axis=0)) / np.where(spread > 0, spread, 1)
+    basis = np.linalg.qr(np.column_stack([np.ones(len(y)), centred]))[0]
+
+    def misfit(transform: Transform) -> float:
+        t = transform(y) * np.exp(np.log(transform.stretch(y)).mean())
+        t = (t - t.mean()) / y.std()
+        return math.log(float(np.sum((t - basis @ (basis.T @ t)) ** 2)) + 1e-18)
+
+    options = [
+        Transform(side, float(edge - side * y.std() * distance))
+        for side, edge in ((1, y.min()), (-1, y.max()))
+        for distance in np.geomspace(0.02, 50, 64)
+    ]
+    best = min(options, key=misfit)
+    return best, (len(y) - basis.shape[1]) / 2 * (misfit(Transform()) - misfit(best))
