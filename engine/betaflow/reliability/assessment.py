@@ -1,0 +1,57 @@
+"""What the solver runs so far say about one limit state. Refinement and the verdict both read this."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from betaflow.arrays import Array
+from betaflow.reliability import crashes, exploration, focus
+from betaflow.reliability.limit_state import LimitState, combine
+from betaflow.reliability.population import Band, Population, populate
+from betaflow.reliability.problem import Observations
+
+_MATTERS = 0.05
+
+
+@dataclass(frozen=True)
+class Assessment:
+    population: Population
+    runs: Observations
+    band: Band
+    """From the surrogates' error alone."""
+    unknown: Array | None
+    """The samples in the region that failed runs leave unknown."""
+    near: dict[str, int]
+    """For each mode that shapes this limit state, the runs near its limit."""
+
+    @property
+    def state(self) -> LimitState:
+        return self.population.state
+
+    @property
+    def unsupported(self) -> list[str]:
+        """The modes that matter and have too few runs near their limit."""
+        return [name for name, count in self.near.items() if count < focus.ENOUGH_NEAR]
+
+    def unexplored(self, share: float) -> tuple[Array, float]:
+        """Directions, and the distance along them, in which `share` of the failure probability could hide."""
+        distance = exploration.radius(self.band.pf, share)
+        density = self.population.density
+        return exploration.unexplored(self.state, self.runs, density.shares @ density.centres, distance), distance
+
+
+def _shaping_modes(population: Population) -> list[str]:
+    """The modes whose limits make up a noticeable part of the limit state."""
+    margin = combine(population.state.logic, population.margins)
+    surface = population.weights * (np.abs(margin) <= np.quantile(np.abs(margin), 0.05))
+    shares = {name: float(surface @ (margins == margin)) for name, margins in population.margins.items()}
+    return [name for name, share in shares.items() if share >= _MATTERS * max(shares.values())]
+
+
+def assess(state: LimitState, runs: Observations, samples: int, rng: np.random.Generator) -> Assessment:
+    population = populate(state, samples, rng)
+    near = {
+        name: int((focus.remoteness(state.problem, state.problem.modes[name], runs) <= 1).sum())
+        for name in _shaping_modes(population)
+    }
+    return Assessment(population, runs, population.band(), crashes.unknown_region(state, runs, population.points), near)

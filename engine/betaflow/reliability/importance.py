@@ -1,0 +1,64 @@
+"""Importance densities: Gaussian mixtures with a component at each design point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from betaflow.arrays import Array
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Isotropic normal components in standard space."""
+
+    centres: Array
+    scales: Array
+    shares: Array
+
+    @classmethod
+    def about_origin(cls, dimensions: int, scales: Sequence[float]) -> "Mixture":
+        return cls(np.zeros((len(scales), dimensions)), np.array(scales), np.full(len(scales), 1 / len(scales)))
+
+    @classmethod
+    def blend(cls, parts: Sequence[tuple[float, "Mixture"]]) -> "Mixture":
+        shares = np.concatenate([share * part.shares for share, part in parts])
+        centres, scales = np.vstack([p.centres for _, p in parts]), np.concatenate([p.scales for _, p in parts])
+        return cls(centres, scales, shares / shares.sum())
+
+    def draw(self, samples: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Samples, and the weights that turn their mean into an expectation under the standard normal law."""
+        dimensions = self.centres.shape[1]
+        component = rng.choice(len(self.shares), samples, p=self.shares)
+        u = rng.standard_normal((dimensions, samples))
+        u *= self.scales[component]
+        u += self.centres.T[:, component]
+        squares, precision = np.einsum("ij,ij->j", u, u), self.scales**-2
+        logs = (self.centres * precision[:, None]) @ u + np.outer(0.5 * (1 - precision), squares)
+        constants = np.log(self.shares) - dimensions * np.log(self.scales)
+        logs += (constants - 0.5 * precision * (self.centres**2).sum(axis=1))[:, None]
+        return u.T, 1 / (np.exp(np.minimum(logs, 600, out=logs), out=logs).sum(axis=0) + 1e-300)
+
+
+def squared_distances(rows: Array, columns: Array) -> Array:
+    return np.maximum((rows**2).sum(axis=1)[:, None] + (columns**2).sum(axis=1) - 2 * rows @ columns.T, 0)
+
+
+def fit_mixture(u: Array, rng: np.random.Generator) -> Mixture:
+    """Cluster samples of a failure region by k-means. Components are never narrower than the standard normal,
+    which keeps the weights bounded, and small regions get more than their share."""
+    dimensions = u.shape[1]
+    centres = u[rng.integers(len(u))][None]
+    for _ in range(min(int(np.clip(240 // dimensions, 4, 10)), len(u)) - 1):
+        gaps = squared_distances(u, centres).min(axis=1) + 1e-300
+        centres = np.vstack([centres, u[rng.choice(len(u), p=gaps / gaps.sum())]])
+    for _ in range(8):
+        labels = np.unique(squared_distances(u, centres).argmin(axis=1), return_inverse=True)[1]
+        counts = np.bincount(labels)
+        centres = (labels == np.arange(len(counts))[:, None]) @ u / counts[:, None]
+    # In many dimensions the noise in a centre ruins the weights, so coordinates within the noise are dropped.
+    if dimensions > 20:
+        distinct = np.array([len(np.unique(u[labels == k, 0])) for k in range(len(counts))])
+        centres *= np.maximum(1 - 2 / (distinct[:, None] * centres**2 + 1e-300), 0)
+    scale = max(1.0, float(np.sqrt(np.mean((u - centres[labels]) ** 2))))
+    return Mixture(centres, np.full(len(counts), scale), np.sqrt(counts) / np.sqrt(counts).sum())
