@@ -16,6 +16,9 @@ _TOLERANCE = 1e-5  # on a mode's residual; the error of its eigenvalue is about 
 class NotPositiveDefinite(ValueError):
     """The structure has a shape that takes no energy."""
 
+    def __str__(self) -> str:
+        return "the structure is unstable: it buckles or diverges under these loads"
+
 
 class Band:
     """Where each entry of the element matrices goes in LAPACK's lower band storage.
@@ -51,7 +54,7 @@ class Cholesky:
         self._band = np.ascontiguousarray(band, dtype=float)
         self.size, width = band.shape
         if _lapack("dpbtrf", b"L", self.size, width - 1, self._band, width):
-            raise NotPositiveDefinite("the structure is unstable: it buckles or diverges under these loads")
+            raise NotPositiveDefinite
 
     def solve(self, loads: Array) -> Array:
         return self._substitute(b"T", self._substitute(b"N", loads))
