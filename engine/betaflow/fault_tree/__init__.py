@@ -1,0 +1,1 @@
+"""Fault trees: exact probability, cut sets, importance and fuzzy results on decision diagrams."""
