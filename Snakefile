@@ -1,0 +1,37 @@
+"""Betaflow's workflow: snakemake --cores 2 [--configfile STUDY] [--config out=FOLDER]"""
+
+from pathlib import Path
+
+from betaflow.workflow.rules import Flow
+
+flow = Flow.of(workflow, config, default_study=Path(workflow.basedir, "config/blade/study.yaml"))
+
+
+workdir: flow.out
+
+
+wildcard_constraints:
+    part=r"\w+",
+
+
+rule all:
+    input:
+        flow.targets(),
+    localrule: True
+
+
+include: "rules/design.smk"
+include: "rules/solve.smk"
+include: "rules/collect.smk"
+include: "rules/extract.smk"
+include: "rules/fit.smk"
+include: "rules/refine.smk"
+include: "rules/suggest.smk"
+include: "rules/sample.smk"
+include: "rules/simulate.smk"
+include: "rules/hybrid.smk"
+include: "rules/resonance.smk"
+include: "rules/interference.smk"
+include: "rules/fault_tree.smk"
+include: "rules/results.smk"
+include: "rules/report.smk"

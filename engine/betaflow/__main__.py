@@ -1,0 +1,3 @@
+from betaflow.cli import main
+
+main()

@@ -1,0 +1,113 @@
+"""The answer, as `betaflow run` prints it."""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from betaflow.stages import layout
+from betaflow.workflow.rules import Flow
+
+
+def _number(value: float | None, form: str = ".3e") -> str:
+    return "-" if value is None else "0" if value == 0 else format(value, form)
+
+
+def _range(interval: list[float] | None) -> str:
+    return " to ".join(_number(end, ".2e") for end in interval) if interval else ""
+
+
+def _verdict(entry: dict[str, Any]) -> str:
+    return "DOUBTFUL" if entry.get("verdict") == "doubtful" else entry.get("verdict", "")
+
+
+def _table(rows: list[list[str]]) -> Iterator[str]:
+    widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))]
+    for row in rows:
+        yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+    yield ""
+
+
+def _named(section: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
+    return [*section["modes"].items(), ("system", section["system"])]
+
+
+def _probabilities(results: dict[str, Any]) -> Iterator[str]:
+    if "hybrid" in results:
+        rows = [
+            [name, _number(e["pf_min"]), _number(e["pf_max"]), _number(e["beta_min"], ".3f")]
+            + [_range([e["interval_min"][0], e["interval_max"][1]]), _verdict(e)]
+            for name, e in _named(results["hybrid"])
+        ]
+        yield from _table([["", "Pf min", "Pf max", "beta min", "95 % interval", "verdict"], *rows])
+    elif "reliability" in results:
+        rows = [
+            [name, _number(e["pf"]), _number(e["beta"], ".3f"), _range(e["interval"]), _verdict(e)]
+            for name, e in _named(results["reliability"])
+        ]
+        yield from _table([["", "Pf", "beta", "95 % interval", "verdict"], *rows])
+    if cuts := results.get("possibility"):
+        rows = [[f"{c['alpha']:g}", _number(c["pf_min"]), _number(c["pf_max"]), _verdict(c)] for c in cuts]
+        yield from _table([["alpha", "Pf min", "Pf max", "verdict"], *rows])
+
+
+def _linked(results: dict[str, Any]) -> Iterator[str]:
+    rows = [
+        [f"resonance {name}", f"reliability {e['reliability']:.7g}", _verdict(e)]
+        for name, e in results.get("resonance", {}).items()
+    ]
+    rows += [
+        [f"interference {name}", f"Pf {_number(e['pf'], '.5e')}", _verdict(e)]
+        for name, e in results.get("interference", {}).items()
+    ]
+    if tree := results.get("fault_tree"):
+        bounds = f" ({_range(tree['interval'])})" if len(set(tree.get("interval") or ())) > 1 else ""
+        rows.append(["fault tree", f"top event {_number(tree['probability'], '.5e')}{bounds}", _verdict(tree)])
+    yield from _table(rows) if rows else ()
+
+
+def _surrogates(results: dict[str, Any]) -> Iterator[str]:
+    for name, fit in results.get("surrogates", {}).items():
+        form = fit["kind"] + ("" if fit["transform"] == "none" else f" of the {fit['transform'].replace('_', ' ')}")
+        r2 = "" if fit["cv_r2"] is None else f" (R2 {fit['cv_r2']:.5f})"
+        yield f"Surrogate of {name}: {form}, cross-validated error {_number(fit['cv_rmse'], '.3g')}{r2}"
+
+
+def _doubts(results: dict[str, Any]) -> Iterator[str]:
+    section = results.get("hybrid") or results.get("reliability")
+    entries = _named(section)[::-1] if section else []
+    entries += [(f"{key} {n}", e) for key in ("resonance", "interference") for n, e in results.get(key, {}).items()]
+    entries += [("fault tree", results["fault_tree"])] if "fault_tree" in results else []
+    concerned: dict[tuple[str, str], list[str]] = {}
+    for name, entry in entries:
+        for reason in entry.get("reasons", ()):
+            concerned.setdefault(("DOUBTFUL" if _verdict(entry) == "DOUBTFUL" else "Note", reason), []).append(name)
+    for (label, reason), names in concerned.items():
+        yield f"{label} ({', '.join(names)}): {reason}"
+    told = {reason for _, reason in concerned}
+    yield from (f"Warning: {warning}" for warning in results.get("warnings", ()) if warning not in told)
+    for failure in results.get("reliability", {}).get("solver", {}).get("failures", ())[:3]:
+        log = f" (log: {failure['log']})" if failure["log"] else ""
+        yield f"  run {failure['run']}: {failure['reason'].splitlines()[0]}{log}"
+
+
+def _reuse(flow: Flow, results: dict[str, Any], ran: Collection[str], fresh: int | None) -> Iterator[str]:
+    if solver := results.get("reliability", {}).get("solver"):
+        counts = f": {fresh} new, {max(solver['runs'] - fresh, 0)} reused" if fresh is not None else ""
+        yield f"{solver['runs']} solver runs{' from the table' if flow.case.is_table else counts}."
+    stages = {flow.plan.tasks[name].stage for name in ran}
+    if reused := list(dict.fromkeys(t.stage for t in flow.plan.tasks.values() if t.stage not in stages)):
+        yield f"Reused stages: {', '.join(reused)}." if stages else "Nothing changed, so every stage was reused."
+    yield f"Results: {flow.out / layout.RESULTS}"
+    yield f"Report:  {flow.out / layout.REPORT}"
+
+
+def print_summary(flow: Flow, results: dict[str, Any], ran: Collection[str], fresh: int | None) -> None:
+    """`ran` are the jobs that ran just now; `fresh` is the number of solver runs they made, where it is known."""
+    width = shutil.get_terminal_size().columns - 1 if sys.stdout.isatty() else 10_000
+    doubts = [textwrap.fill(line, width, subsequent_indent="  ") for line in _doubts(results)]
+    lines = ["", results["name"], *_probabilities(results), *_linked(results), *doubts, *[""] * bool(doubts)]
+    text = "\n".join([*lines, *_surrogates(results), *_reuse(flow, results, ran, fresh)])
+    text = "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
+    print(text.replace("DOUBTFUL", "\033[1;33mDOUBTFUL\033[0m") if sys.stdout.isatty() else text)

@@ -1,0 +1,28 @@
+"""Stage `results`: the products of the analyses, gathered into results.json."""
+
+from importlib.metadata import version
+from typing import Any
+
+from betaflow.files import read_json, write_json
+from betaflow.stages import layout
+from betaflow.stages.job import Job
+
+FORMAT = 1
+_FROM_SIMULATION = ("reliability", "hybrid", "possibility", "joint", "responses", "surrogates", "warnings")
+
+
+def run(job: Job) -> None:
+    case, study = job.case, job.case.study
+    results: dict[str, Any] = {"format": FORMAT, "name": study.name}
+    if study.fitted_responses:
+        simulation = read_json(job.out / layout.SIMULATION)
+        results |= {key: simulation[key] for key in _FROM_SIMULATION if key in simulation}
+    if case.refines:
+        refinement = read_json(job.out / layout.REFINEMENT)
+        results["reliability"]["refinement"] = {key: value for key, value in refinement.items() if key != "format"}
+    if study.hybrid.method != "simulation":
+        results["hybrid"][study.hybrid.method] = read_json(job.out / layout.HYBRID)
+    products = {"resonance": layout.RESONANCE, "interference": layout.INTERFERENCE, "fault_tree": layout.FAULT_TREE}
+    results |= {key: read_json(job.out / name) for key, name in products.items() if getattr(study, key)}
+    versions = {name: version(name) for name in ("betaflow", "snakemake", "numpy", "scipy", "numba")}
+    write_json(job.out / layout.RESULTS, results | {"provenance": {"seed": study.seed, "versions": versions}})

@@ -1,0 +1,81 @@
+"""Running one job: its stage, its log, its stamp, and its error in a form that reaches the user."""
+
+import contextlib
+import errno
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+
+from betaflow import progress
+from betaflow.errors import BetaflowError, InputError, RunError
+from betaflow.files import digest, read_json, write_json, write_text
+from betaflow.stages import layout
+from betaflow.stages.job import Job
+from betaflow.workflow.plan import Task
+
+_LINKED = ("resonance", "interference", "fault_tree")
+_IMPORTING = threading.Lock()  # two threads importing NumPy and its kin at once can see half-made modules
+_ERRORS: list[BetaflowError] = []
+
+
+@cache
+def _single_threaded_algebra() -> None:
+    """Our own threads share out the cores, and results must not depend on their number.
+
+    An environment variable would do the same, but the user's solver would inherit it.
+    """
+    import_module("scipy.linalg")
+    import_module("threadpoolctl").threadpool_limits(1, "blas")
+
+
+def _stage(name: str) -> Callable[[Job], None]:
+    with _IMPORTING:
+        if name not in ("results", "report", "fault_tree"):
+            _single_threaded_algebra()
+        if name in _LINKED:
+            import_module(f"betaflow.stages.{name}")
+            return getattr(import_module("betaflow.stages.linked"), name)
+        return import_module(f"betaflow.stages.{name}").run
+
+
+def explained(error: Exception, doing: str, log: Path) -> BetaflowError:
+    """Any error as one that can be shown without a traceback."""
+    if isinstance(error, BetaflowError):
+        return error
+    if isinstance(error, OSError):
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        mend = "Free some disk space" if full else "Mend that"
+        return RunError(f"{doing} failed: {error}. {mend} and run again; finished solver runs are kept.")
+    return RunError(f"{doing} failed ({type(error).__name__}: {error}). This is a fault in Betaflow; see {log}.")
+
+
+def execute(task: Task, job: Job) -> None:
+    log, start = job.out / layout.log(task.name), time.perf_counter()
+    try:
+        _stage(task.stage)(job)
+        seconds = time.perf_counter() - start
+        write_text(log, f"{task.name} finished in {seconds:.2f} s on {job.cores} core(s).\n")
+        settings = {key: digest(value) for key, value in task.settings.items()}
+        needs = sorted({need.key for need in task.needs})
+        stamp = {"format": 1, "key": task.key, "settings": settings, "needs": needs, "seconds": seconds}
+        write_json(job.out / task.outputs[0], stamp)
+        progress.watcher.finished(task.name)
+    except Exception as cause:
+        error = explained(cause, f"The stage {task.name}", log)
+        _ERRORS.append(error)
+        with contextlib.suppress(OSError):
+            write_text(log, f"{error}\n" if error is cause else traceback.format_exc())
+            write_json(job.out / ".stages" / f"{task.name}.error", {"exit": error.exit_code, "message": str(error)})
+        raise error from None
+
+
+def first_error(out: Path) -> BetaflowError | None:
+    """Why a job failed, in this process or on a cluster."""
+    for path in () if _ERRORS else sorted((out / ".stages").glob("*.error")):
+        stored = read_json(path)
+        return (InputError if stored["exit"] == InputError.exit_code else RunError)(stored["message"])
+    return _ERRORS[0] if _ERRORS else None

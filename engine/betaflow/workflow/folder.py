@@ -1,0 +1,87 @@
+"""The state of an output folder: who holds it, and which of its products are out of date."""
+
+import contextlib
+import fcntl
+import os
+import socket
+from pathlib import Path
+from typing import IO
+
+from betaflow.errors import InputError, RunError
+from betaflow.files import digest, read_json
+from betaflow.stages import layout
+from betaflow.workflow.plan import Plan, Task
+
+_HELD: dict[Path, IO[str]] = {}
+
+
+def hold(out: Path) -> None:
+    """Keep other processes out until this one ends. The system drops the lock with the process, however it dies."""
+    if out in _HELD:
+        return
+    try:
+        (out / ".stages").mkdir(parents=True, exist_ok=True)
+        lock = (out / ".stages" / "lock").open("a+")
+    except (NotADirectoryError, FileExistsError, PermissionError) as error:
+        raise InputError(f"{out} cannot be the output folder: {error.strerror}. Choose another with --out.") from None
+    try:
+        fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        lock.seek(0)
+        holder = lock.read().strip() or "another process"
+        raise RunError(f"Another betaflow is already running in {out} ({holder}). Wait for it, or stop it.") from None
+    _HELD[out] = lock
+    with contextlib.suppress(OSError):  # on a full disk the lock holds all the same
+        lock.truncate(0)
+        os.write(lock.fileno(), f"process {os.getpid()} on {socket.gethostname()}".encode())
+
+
+def _reason(task: Task, out: Path, stale: dict[str, str]) -> str | None:
+    try:
+        stamp = read_json(out / task.outputs[0])
+    except (OSError, ValueError):
+        return "it has not run yet"
+    changed = [key for key, value in task.settings.items() if digest(value) != stamp["settings"].get(key)]
+    if changed:
+        return "Betaflow changed" if changed == ["code"] else f"{', '.join(changed)} changed"
+    if earlier := next((need.stage for need in task.needs if need.name in stale), None):
+        return f"it follows {earlier}"
+    if stamp["key"] != task.key:
+        return "an earlier stage changed"
+    return next((f"{name} is missing" for name in task.outputs if not (out / name).exists()), None)
+
+
+def out_of_date(plan: Plan, out: Path, forced: dict[str, str] | None = None) -> dict[str, str]:
+    """The jobs that have to run, each with its reason. `forced` gives reasons for whole stages."""
+    stale: dict[str, str] = {}
+    collected = plan.of("solve") and _solved_before(plan, out)
+    for task in plan.tasks.values():
+        if task.stage == "solve" and collected and "design" not in stale and "solve" not in (forced or {}):
+            continue
+        if reason := (forced or {}).get(task.stage) or _reason(task, out, stale):
+            stale[task.name] = reason
+    return stale
+
+
+def _solved_before(plan: Plan, out: Path) -> bool:
+    """Whether the design was solved, perhaps in another number of batches."""
+    try:
+        return plan.of("solve")[0].key in read_json(out / layout.stamp("collect"))["needs"]
+    except (OSError, ValueError):
+        return False
+
+
+def retire_results(out: Path, names: tuple[str, ...] = (layout.RESULTS, layout.REPORT)) -> None:
+    """Rename the last results, so that they cannot pass as current if this run fails."""
+    for path in (out / name for name in names):
+        if path.exists():
+            path.replace(path.with_stem(f"{path.stem}.previous"))
+
+
+def invalidate(plan: Plan, out: Path, stale: dict[str, str]) -> None:
+    """Remove the stamps of stale jobs, the last first. Snakemake then schedules exactly those."""
+    retire_results(out, tuple(plan.tasks[name].outputs[1] for name in ("results", "report") if name in stale))
+    for name in reversed(stale):
+        (out / plan.tasks[name].outputs[0]).unlink(missing_ok=True)
+    for path in (out / ".stages").glob("*.error"):
+        path.unlink()

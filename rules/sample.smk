@@ -1,0 +1,13 @@
+rule sample:
+    """One share of a large Monte Carlo simulation."""
+    input:
+        flow.inputs("sample"),
+    output:
+        flow.outputs("sample"),
+    params:
+        flow.key("sample"),
+    log:
+        flow.log("sample"),
+    threads: flow.threads("sample")
+    run:
+        flow.run("sample", wildcards, threads)

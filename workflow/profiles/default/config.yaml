@@ -1,0 +1,7 @@
+# Local stages run as threads of one process: starting Python for each would take longer than most of them.
+force-use-threads: true
+scheduler: greedy
+# Betaflow's stamps say what is out of date, and its own lock, which dies with the process, guards the folder.
+rerun-triggers: [params]
+nolock: true
+ignore-incomplete: true
