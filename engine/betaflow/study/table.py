@@ -1,0 +1,65 @@
+"""How a table is read, and the solver whose runs are already finished."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from betaflow.study.base import Section
+
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";"}
+
+
+class ReadOptions(Section):
+    """How a file of tables is read. All of this is detected, so a key is needed only where a message asks for it."""
+
+    block: str | int | None = None
+    """One of several tables or sheets in the file: its number from 1, -1 for the last, or words of its title."""
+    encoding: str | None = None
+    """The text's encoding, such as `cp1250` or `shift_jis`."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. The other of the two may then group thousands."""
+    separator: str | None = None
+    """What stands between columns: one character, `tab` or `space`."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"'{encoding}' is no known encoding. Examples are utf-8, utf-16 and cp1252") from None
+        return encoding
+
+    @field_validator("decimal", mode="before")
+    @classmethod
+    def _name_decimal(cls, given: Any) -> Any:
+        return {"point": ".", "comma": ","}.get(given, given) if isinstance(given, str) else given
+
+    @field_validator("separator")
+    @classmethod
+    def _check_separator(cls, given: str | None) -> str | None:
+        separator = given and _SEPARATORS.get(given.lower(), given)
+        if separator is not None and (len(separator) != 1 or separator.isalnum() or separator in '.+-"\r\n'):
+            raise ValueError(f"'{given}' cannot separate columns. Write one character such as ';', or tab or space")
+        return separator
+
+
+class TableSolver(ReadOptions):
+    """Runs that are already finished, in one table or in a file for each run."""
+
+    kind: Literal["table"]
+    file: str = Field(min_length=1)
+    """CSV, TSV, text, Parquet or xlsx. A pattern such as `runs/*.csv` or `run_*/out.txt` takes a file for each run."""
+    run: str | int | None = None
+    """The column of run ids, by name or position from 1. The default is a column named `run`, if there is one."""
+    time: str | int | None = None
+    """The column of times, by name or position. A run then has many rows, and its outputs are histories."""
+    columns: dict[str, str | int] = {}
+    """Variables and outputs whose columns are named otherwise, each with its column's name or position."""
+
+    @model_validator(mode="after")
+    def _check_positions(self) -> Self:
+        for key, column in {"run": self.run, "time": self.time, **self.columns}.items():
+            if column == 0:
+                raise ValueError(f"'{key}' is column 0, but positions count from 1")
+        return self
