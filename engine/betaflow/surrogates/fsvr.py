@@ -61,6 +61,11 @@ class Training:
         norms = np.diag(self._dots)
         self._squares = np.maximum(norms[:, None] + norms - 2 * self._dots, 0)
 
+    @property
+    def width(self) -> float:
+        """The half-width of a prediction, in the unit of y."""
+        return float(self.rho.max() * self.y_range)
+
     def kernel(self, parameters: Parameters) -> Array:
         """The mixed kernel of eq. 4."""
         base = self._dots + 1

@@ -64,7 +64,7 @@ def _support_vectors(
     if tuning is None:
         found, evolution = training.search(search, np.random.default_rng([seed, len(sample.y)]), sample.weights)
         tuning = {"parameters": asdict(found), "fitness": {"best": evolution.best, "median": evolution.median}}
-    tuning = tuning | {"width": float(training.rho.max() * training.y_range)}
+    tuning = tuning | {"width": training.width}
     return training.fit(fsvr.Parameters(**tuning["parameters"])), tuning
 
 
