@@ -1,0 +1,75 @@
+"""Settings of a fuzzy stress-strength interference analysis."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, Tag, model_validator
+
+from betaflow.study.base import Number, Section, by_shape, has_key
+from betaflow.study.fuzzy import Fuzzy, Widths
+from betaflow.study.variables import Random
+
+Weight = Annotated[Number, Field(ge=0, le=1)]
+
+
+class FromResponse(Section):
+    """A response of the solver, with its simulated distribution."""
+
+    response: str
+    """The name of the response."""
+
+
+def _kind_of_peak(given: Any) -> str | None:
+    if isinstance(given, str):
+        return "<name>"
+    return next((f"<{key}>" for key in ("distribution", "response") if has_key(given, key)), None)
+
+
+Peak = Annotated[
+    Annotated[Random, Tag("<distribution>")]
+    | Annotated[FromResponse, Tag("<response>")]
+    | Annotated[str, Tag("<name>")],
+    by_shape(_kind_of_peak, "give a distribution, the name of a variable, or {response: NAME}"),
+]
+
+
+class Stress(Section):
+    """A fuzzy stress whose peak is random."""
+
+    peak: Peak
+    """Where the membership is 1: a distribution, the name of a variable, or `{response: NAME}`."""
+    fuzzy: Literal["half_ridge"] = "half_ridge"
+    """The flanks are raised cosines."""
+    spread: Widths
+    """From the peak to the feet: one number, or [left, right]."""
+
+
+class Interference(Section):
+    """The probability that a fuzzy stress with a random peak overcomes a fuzzy strength (Huang et al. 2015)."""
+
+    stress: Stress
+    strength: Fuzzy
+    """A half-ridge number."""
+    weights: tuple[Weight, Weight] = (0.8, 0.2)
+    """Of the two memberships' overlap, and of the strength's membership at the stress peak. They add up to 1."""
+    beyond_peak: Literal["failed", "membership"] = "failed"
+    """A stress above the strength's peak has `failed`. With `membership`, as in the paper, it counts as safe again."""
+    tolerance: float = Field(default=1e-8, ge=1e-14, le=0.1)
+    """The Fourier series stops when Pf changes by less than this fraction."""
+    max_terms: int = Field(default=4096, ge=8, le=65_536)
+    """A series that needs more terms is reported as not converged."""
+
+    @property
+    def responses(self) -> set[str]:
+        return {self.stress.peak.response} if isinstance(self.stress.peak, FromResponse) else set()
+
+    @property
+    def variables(self) -> set[str]:
+        return {self.stress.peak} if isinstance(self.stress.peak, str) else set()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.strength.fuzzy != "half_ridge":
+            raise ValueError("strength: give a half-ridge number, as in {fuzzy: half_ridge, points: [396, 440, 528]}")
+        if abs(sum(self.weights) - 1) > 1e-9:
+            raise ValueError(f"weights must add up to 1, not {sum(self.weights):g}")
+        return self
