@@ -70,7 +70,7 @@ class Counter:
     def _margins(self, u: Array) -> list[Array]:
         if self.states[0].box is not None:
             return [state.margin(u) for state in self.states]
-        margins = self._all_modes.mode_margins(self._all_modes.points(u))
+        margins = self._all_modes.mode_signs(self._all_modes.points(u))
         return [combine(state.logic, margins) for state in self.states]
 
     def _chunk(self, index: int, size: int) -> Tally:

@@ -11,6 +11,7 @@ from betaflow.reliability.problem import Problem
 from betaflow.reliability.worst_case import Box, WorstCase
 from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.system import Logic, modes_in
+from betaflow.surrogates.envelope import Envelope
 from betaflow.surrogates.fitted import Fitted
 from betaflow.uncertainty.fuzzy import fuzzy_number
 from betaflow.uncertainty.space import EDGE, Points
@@ -64,14 +65,44 @@ class LimitState:
             scales[name] = max(float(np.hypot(fitted.mean(probes).std(), scatter / stretch)), floor) or 1.0
         return scales
 
+    def _limit(self, name: str, points: Points) -> Array:
+        mode = self.problem.modes[name]
+        return self.surrogates[mode.response].transform(mode.limit(points.x))
+
     def mode_margins(self, points: Points) -> dict[str, Array]:
         means = {response: self.surrogates[response].mean(points) for response in self.responses}
-        margins = {}
-        for name in self.modes:
-            mode = self.problem.modes[name]
-            limit = self.surrogates[mode.response].transform(mode.limit(points.x))
-            margins[name] = (limit - means[mode.response]) * (mode.side / self.scales[name])
-        return margins
+        modes = {name: self.problem.modes[name] for name in self.modes}
+        return {
+            name: (self._limit(name, points) - means[mode.response]) * (mode.side / self.scales[name])
+            for name, mode in modes.items()
+        }
+
+    @cached_property
+    def _envelopes(self) -> dict[str, Envelope]:
+        typical = self.problem.space.points(np.zeros((1, self.dimensions)))
+        fitted = {response: self.surrogates[response] for response in self.responses}
+        return {
+            response: Envelope.about(each.model.mean, each.features(typical)[0])
+            for response, each in fitted.items()
+            if len(each.model.mean.centres)
+        }
+
+    def mode_signs(self, points: Points) -> dict[str, Array]:
+        """Numbers with the signs of `mode_margins`. A surrogate is evaluated in full only where its sign is open."""
+        signs = {}
+        for response in self.responses:
+            fitted, envelope = self.surrogates[response], self._envelopes.get(response)
+            limits = {n: self._limit(n, points) for n in self.modes if self.problem.modes[n].response == response}
+            features = fitted.features(points)
+            if envelope is None:
+                means = fitted.model.mean(features)
+            else:
+                means, bounds = envelope(features)
+                clear = reduce(np.logical_and, (np.abs(limit - means) > bounds for limit in limits.values()))
+                rows = np.flatnonzero(~clear)
+                means[rows] = fitted.model.mean(features.T.take(rows, axis=1).T)
+            signs |= {name: (limit - means) * self.problem.modes[name].side for name, limit in limits.items()}
+        return signs
 
     def mode_deviations(self, points: Points) -> dict[str, Array]:
         deviations = {response: self.surrogates[response].deviation(points) for response in self.responses}

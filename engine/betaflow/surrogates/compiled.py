@@ -10,6 +10,8 @@ from numba.extending import intrinsic
 from betaflow.arrays import Array
 
 GAUSSIAN, MATERN_52, MATERN_32 = 0, 1, 2
+CURVATURES = (1.0, 5 / 3, 3.0)
+"""-k''(0) of each kernel."""
 _BLOCK = 128  # samples whose dot products with all centres stay in cache
 _ROUNDER = 1.5 * 2.0**52
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(13))
@@ -129,3 +131,54 @@ def evaluate(
         for i in range(size):
             result[start + i] = total[i]
     return result
+
+
+@compiled
+def profiles(squares: Array, kernel: int) -> tuple[Array, Array, Array]:
+    """At r² = `squares`: k(r), -k'(r)/r over its value at 0, and the power function of k's value and gradient at 0."""
+    values, slopes, powers = np.empty(squares.size), np.empty(squares.size), np.empty(squares.size)
+    if kernel == GAUSSIAN:
+        for i in range(squares.size):
+            values[i] = slopes[i] = _decay(0.5 * squares[i])
+    else:
+        smooth = 1.0 if kernel == MATERN_52 else 0.0
+        for i in range(squares.size):
+            s = math.sqrt((3 + 2 * smooth) * squares[i])
+            decay = _decay(s)
+            values[i], slopes[i] = (1 + s + smooth * s * s * (1 / 3)) * decay, (1 + smooth * s) * decay
+    curvature = CURVATURES[kernel]
+    for i in range(squares.size):
+        powers[i] = math.sqrt(max(1 - values[i] ** 2 - curvature * squares[i] * slopes[i] ** 2, 0.0) + 1e-14)
+    return values, slopes, powers
+
+
+@compiled
+def enclose(
+    estimates: Array,
+    features: Array,
+    shift: Array,
+    scale: Array,
+    origin: Array,
+    value: float,
+    gradient: Array,
+    norms: Array,
+    kernel: int,
+) -> Array:
+    """Add an `Envelope`'s kernel part at `features`, (dimensions, samples), to `estimates`. Returns their bounds."""
+    bounds = np.empty(estimates.size)
+    for start in range(0, estimates.size, 8 * _BLOCK):
+        block = slice(start, start + 8 * _BLOCK)
+        estimate, bound = estimates[block], bounds[block]
+        squares, along = np.zeros(estimate.size), np.zeros(estimate.size)
+        for k in range(features.shape[0]):
+            source, subtracted, factor, centre, slope = features[k, block], shift[k], scale[k], origin[k], gradient[k]
+            for i in range(estimate.size):
+                offset = (source[i] - subtracted) * factor - centre
+                squares[i] += offset * offset
+                along[i] += slope * offset
+        values, slopes, powers = profiles(squares, kernel)
+        constant, square, cube, remainder = norms
+        for i in range(estimate.size):
+            estimate[i] += value * values[i] + along[i] * slopes[i]
+            bound[i] = constant + squares[i] * (square + cube * math.sqrt(squares[i])) + remainder * powers[i]
+    return bounds

@@ -50,17 +50,17 @@ class Fitted:
     """Multiplies the model's own error estimate."""
     details: dict[str, Any] = field(default_factory=dict)
 
-    def _features(self, points: Points) -> Array:
+    def features(self, points: Points) -> Array:
         return self.recipe.select(points, len(self.model.mean.shift))
 
     def mean(self, points: Points) -> Array:
-        return self.model.mean(self._features(points))
+        return self.model.mean(self.features(points))
 
     def deviation(self, points: Points) -> Array:
-        return self.inflation * self.model.deviation(self._features(points))
+        return self.inflation * self.model.deviation(self.features(points))
 
     def covariance(self, points: Points) -> Array:
-        return self.inflation**2 * self.model.covariance(self._features(points))
+        return self.inflation**2 * self.model.covariance(self.features(points))
 
     def predict(self, points: Points) -> Array:
         """The response itself."""

@@ -1,0 +1,56 @@
+"""The compiled paths against plain float64 NumPy."""
+
+import numpy as np
+import pytest
+
+from betaflow.surrogates import compiled
+from betaflow.surrogates.envelope import Envelope
+from betaflow.surrogates.expansion import Expansion, term_table
+
+
+def random_expansion(seed):
+    rng = np.random.default_rng(seed)
+    d, count, reach = rng.integers(1, 15), rng.integers(1, 160), 10 ** rng.uniform(-1.5, 0.5)
+    terms = [tuple(rng.integers(d, size=size)) for size in (0, 1, 2, 3, 4)]
+    return Expansion(
+        shift=rng.normal(size=d),
+        scale=reach * rng.uniform(0.5, 2, d),
+        terms=term_table(terms),
+        coefficients=rng.normal(size=5),
+        centres=reach * rng.normal(size=(count, d)),
+        weights=rng.normal(size=count),
+        kernel=seed % 3,
+        power_weights=rng.normal(size=count) if seed % 4 else np.empty(0),
+        power_factor=rng.uniform(0.1, 2),
+        degree=seed % 4,
+    ), rng
+
+
+def plain(e, features):
+    z = (features - e.shift) * e.scale
+    r = np.linalg.norm(z[:, None] - e.centres, axis=2)
+    kernel = {
+        compiled.GAUSSIAN: np.exp(-(r**2) / 2),
+        compiled.MATERN_52: (1 + 5**0.5 * r + 5 * r**2 / 3) * np.exp(-(5**0.5) * r),
+        compiled.MATERN_32: (1 + 3**0.5 * r) * np.exp(-(3**0.5) * r),
+    }[e.kernel]
+    total = kernel @ e.weights + sum(c * z[:, t[t >= 0]].prod(1) for c, t in zip(e.coefficients, e.terms, strict=True))
+    return total + ((e.power_factor * z @ e.centres.T + 1) ** e.degree @ e.power_weights if e.degree else 0)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_compiled_kernel_gives_the_plain_values(seed):
+    expansion, rng = random_expansion(seed)
+    for count in (0, 1, 128, 391):
+        features = rng.normal(size=(count, len(expansion.shift))) * rng.choice([1, 3, 300], (count, 1))
+        assert expansion(features) == pytest.approx(plain(expansion, features), rel=1e-10, abs=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(48))
+def test_the_envelope_encloses_the_plain_values(seed):
+    expansion, rng = random_expansion(seed)
+    origin = expansion.shift + 0.3 * rng.normal(size=len(expansion.shift))
+    features = origin + rng.normal(size=(1500, len(origin))) * 10 ** rng.uniform(-6, 1.5, (1500, 1))
+    estimates, bounds = Envelope.about(expansion, origin)(features)
+    assert (np.abs(plain(expansion, features) - estimates) <= bounds).all()
+    assert bounds.min() < 1e-5
