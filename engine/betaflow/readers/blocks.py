@@ -1,0 +1,121 @@
+"""From lines to blocks: rows of data, each with the text that stands above it."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from betaflow.readers.cells import strip_unit
+from betaflow.readers.lines import Line
+from betaflow.readers.numbers import is_missing, is_number
+
+_ONLY_NUMBERS = re.compile(r"[\s,;|]*[-+]?\.?\d[-+\d\s.,;|eE]*")
+_RULE = re.compile(r"[-=_+|:~\s,;]*+")
+_SUMMARY = re.compile(
+    r"(?:(?:grand |sub)?totals?|sum(?:me)?|mean|average|avg|median|m(?:in|ax)(?:imum)?|std\.? ?(?:dev)?|stdev|count"
+    r"|standard deviation|mittelwert|gesamt)\s?[.:]?",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Block:
+    above: list[Line]
+    rows: list[Line] = field(default_factory=list)
+    left_out: list[Line] = field(default_factory=list)
+
+    @property
+    def labelled(self) -> bool:
+        """Whether the rows begin with text."""
+        return is_text(self.rows[0].cells[0])
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or strip_unit(cell)[1] is not None
+
+
+def is_text(cell: str) -> bool:
+    return not (is_value(cell) or is_missing(cell))
+
+
+def is_blank(line: Line) -> bool:
+    """Empty, or a ruled line."""
+    return bool(_RULE.fullmatch(line.text)) or not any(line.cells) or set(line.text.strip()) == {"*"}
+
+
+def _shape(label: str) -> str:
+    return re.sub(r"\d+", "0", label)
+
+
+def _is_failed_row(line: Line, last: Line | None) -> bool:
+    """Whether a row without any number is one of the table's all the same."""
+    first, *rest = line.cells
+    if last is None:
+        return bool(rest) and first[-1:].isdigit() and all(map(is_missing, rest)) and any(rest)
+    if is_text(last.cells[0]) and _shape(first) == _shape(last.cells[0]) and _shape(first) != first:
+        return True
+    pairs = [(cell, old) for cell, old in zip(line.cells, last.cells, strict=False) if not is_text(old)]
+    if len(line.cells) < len(last.cells) or not all(is_missing(cell) for cell, _ in pairs):
+        return False
+    return any(cell for cell, _ in pairs[len(pairs) > 1 :])
+
+
+def _is_listed_row(line: Line, last: Line | None) -> bool:
+    """In a listing, prose holds numbers too, so a row must look like the one before or be mostly numbers."""
+    cells = line.cells
+    texts = sum(map(is_text, cells))
+    if not any(map(is_number, cells)):
+        return last is not None and len(cells) == len(last.cells) and _is_failed_row(line, last)
+    if any(cell[-1:] in ("=", ":") for cell in cells if cell):
+        return False
+    if is_text(cells[0]):
+        like_last = last is not None and is_text(last.cells[0]) and len(cells) == len(last.cells)
+        return like_last or (2 * texts <= len(cells) and (last is None or is_text(last.cells[0])))
+    follows = last is not None and line.number == last.number + 1
+    return 2 * texts <= len(cells) or follows or (texts < len(cells) - 1 and not is_text(cells[-1]))
+
+
+def _is_row(line: Line, last: Line | None, listing: bool) -> bool:
+    if listing:
+        return _is_listed_row(line, last)
+    if not any(map(is_value, line.cells)):
+        return _is_failed_row(line, last)
+    # A remark such as `Exported,2026` beneath rows that begin with a number.
+    filled = sum(map(bool, line.cells))
+    return last is None or not (is_text(line.cells[0]) and is_value(last.cells[0]) and 2 * filled <= len(last.cells))
+
+
+def find_blocks(lines: Iterable[Line], listing: bool) -> list[Block]:
+    """`listing` says that spaces set the columns apart. Blank lines alone end no block, unless the width changes."""
+    blocks: list[Block] = []
+    above: list[Line] = []
+    last: Line | None = None  # the row before, while nothing but blank lines and comments has followed it
+    for line in lines:
+        if not (line.cells and not line.comment and _ONLY_NUMBERS.fullmatch(line.text) and is_number(line.cells[0])):
+            if line.comment or is_blank(line):
+                above.append(line)
+                continue
+            label = next(filter(None, line.cells))
+            if last and _SUMMARY.fullmatch(label) and not _SUMMARY.fullmatch(blocks[-1].rows[0].cells[0]):
+                if any(map(is_number, line.cells)):
+                    blocks[-1].left_out.append(line)
+                    continue
+            if not _is_row(line, last, listing):
+                above.append(line)
+                last = None
+                continue
+        elif listing and line.text.rstrip() in ("0", "1") and (last is None or len(last.cells) > 1):
+            if blocks and len(blocks[-1].rows[-1].cells) > 1 and any("PAGE" in text.text for text in above[-4:]):
+                continue  # Fortran's carriage control
+        if last is None or (above and _breaks(above, last, line)) or (listing and _turns_numeric(last, line)):
+            blocks.append(Block(above))
+        blocks[-1].rows.append(line)
+        above, last = [], line
+    return blocks
+
+
+def _breaks(above: list[Line], last: Line, line: Line) -> bool:
+    return len(line.cells) != len(last.cells) or not all(map(is_blank, above))
+
+
+def _turns_numeric(last: Line, line: Line) -> bool:
+    return len(line.cells) != len(last.cells) and is_text(last.cells[0]) and not is_text(line.cells[0])

@@ -1,0 +1,38 @@
+"""Reading a file by what it holds, whatever its name."""
+
+from pathlib import Path
+
+from betaflow.decoding import decode, file_size, read_bytes
+from betaflow.errors import InputError
+from betaflow.readers.binary import read_parquet, read_workbook
+from betaflow.readers.building import build_tables
+from betaflow.readers.lines import find_separator, split_lines
+from betaflow.readers.tables import NoTable, Table
+from betaflow.study.table import ReadOptions
+
+_HEAD = 2**18
+
+
+def _read_text(path: Path, data: bytes, options: ReadOptions) -> list[Table]:
+    text = decode(data, path, options.encoding)
+    separator = options.separator or find_separator(text, str(path), options.decimal)
+    return build_tables(split_lines(text, separator), str(path), separator, options.decimal)
+
+
+def read_tables(path: Path, options: ReadOptions | None = None) -> list[Table]:
+    """Every table in the file, at least one. Raises InputError; NoTable if the file holds no numbers."""
+    options = options or ReadOptions()
+    head = read_bytes(path, count=_HEAD)
+    if head.startswith(b"PAR1") and (path.suffix.lower() in (".parquet", ".pq") or b"\0" in head):
+        tables = read_parquet(path, options.decimal)
+    elif head.startswith(b"PK\3\4"):
+        tables = read_workbook(path, options.decimal)
+    elif head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or encrypted Excel file. Save it as xlsx without a password, or as CSV.")
+    else:
+        tables = _read_text(path, head if len(head) < _HEAD else read_bytes(path), options)
+    if not tables:
+        raise NoTable(f"{path} {'holds no table of numbers' if file_size(path) else 'is empty'}.")
+    if all(table.fault for table in tables):
+        raise InputError(tables[0].fault)
+    return tables

@@ -1,0 +1,143 @@
+"""Text whose columns are set apart by spaces: which words head which column."""
+
+import re
+
+from betaflow.readers.blocks import is_blank
+from betaflow.readers.headers import Header
+from betaflow.readers.lines import Line
+from betaflow.readers.names import unit_row
+from betaflow.readers.numbers import is_number
+
+Span = tuple[int, int]
+
+MESSAGE = re.compile(r"^\W*(?:warning|error|note|info)\b[^\w]*[:*!]|^\W*(?:WARNING|Warning)\b", re.IGNORECASE)
+SPACED_OUT = re.compile(r"(?<!\S)(?:[A-Z] ){3}[A-Z](?: {1,3}[A-Z.()-](?!\S))*")
+_PROSE = re.compile(r"\s=|=\s|:\s|\*{3}|^\s*PRINT .* PER |^\s*THE FOLLOWING")
+_PHRASE = re.compile(r"\S+(?: \S+)*")
+_NAME = re.compile(r'"[^"]*"|\S+(?: (?:\[[^][]*\]|\([^()]*\)|NO\b\.?|ID\.)(?!\S))?')
+_MOST_LINES = 4
+
+
+def cell_spans(line: Line) -> list[Span]:
+    spans, at = [], 0
+    for cell in line.cells:
+        start = line.text.index(cell, at)
+        spans.append((start, at := start + len(cell)))
+    return spans
+
+
+def _overlap(one: Span, other: Span) -> int:
+    """Negative for the gap between them."""
+    return min(one[1], other[1]) - max(one[0], other[0])
+
+
+def nearest_column(span: Span, columns: list[Span]) -> int:
+    return max(range(len(columns)), key=lambda position: _overlap(span, columns[position]))
+
+
+def _one_each(text: str, width: int) -> list[str] | None:
+    """The line's names, if some way of splitting it gives one for each column."""
+    for names in (_PHRASE.findall(text), _NAME.findall(text), text.split()):
+        if len(names) == width:
+            return [name.strip('"') for name in names]
+    return None
+
+
+def _aligned(text: str, columns: list[Span]) -> list[str] | None:
+    """The line's phrases by the column that they stand over. None if one stands over several."""
+    names = [""] * len(columns)
+    for phrase in _PHRASE.finditer(text):
+        covered = [column for column in columns if _overlap(phrase.span(), column) > 0]
+        parts = [phrase] if len(covered) < 2 else list(_NAME.finditer(text, *phrase.span()))
+        if len(covered) > 1 and len(parts) != len(covered):
+            return None
+        for part in parts:
+            position = nearest_column(part.span(), columns)
+            names[position] = f"{names[position]} {part[0]}".strip()
+    return names
+
+
+def _is_heading(line: Line, width: int) -> bool:
+    if MESSAGE.match(line.text):
+        return False
+    if line.comment:
+        return ": " not in line.text or len(_PHRASE.findall(line.text)) == width > 2
+    return not _PROSE.search(line.text) and not (SPACED_OUT.search(line.text) and len(line.cells) != width)
+
+
+def _names(line: Line, columns: list[Span]) -> list[str] | None:
+    width = len(columns)
+    if names := _one_each(line.text, width):
+        return names
+    if width > 500 or line.comment or len(_PHRASE.findall(line.text)) < 2:
+        return None
+    return _aligned(line.text, columns)
+
+
+def _stacked(group: list[Line], columns: list[Span]) -> list[list[str]]:
+    """The lines of a header, from the top. All but the last must be laid out in columns."""
+    stack: list[list[str]] = []
+    for line in reversed(group):
+        spread = len(_PHRASE.findall(line.text)) > 1
+        names = _names(line, columns) if spread or not stack else None
+        if names is None and not stack and not spread and len(group) > 1 and not line.comment and len(columns) <= 500:
+            names = _aligned(line.text, columns)  # the second line of a single long name
+            if not (names and sum(map(bool, names)) == 1 and _names(group[-2], columns)):
+                return []
+        if names is None:
+            break
+        stack.insert(0, names)
+    return stack
+
+
+def listing_header(above: list[Line], rows: list[Line], width: int) -> Header:
+    spans = [cell_spans(row) for row in rows[:20] if len(row.cells) == width]
+    columns = [
+        (min(span[0] for span in column), max(span[1] for span in column)) for column in zip(*spans, strict=True)
+    ]
+    end = len(above)
+    while end and (is_blank(above[end - 1]) or MESSAGE.match(above[end - 1].text)):
+        end -= 1
+    start = end
+    while (
+        start and end - start < _MOST_LINES and not is_blank(above[start - 1]) and _is_heading(above[start - 1], width)
+    ):
+        start -= 1
+    group = above[start:end]
+    if not group:
+        return Header([], above)
+    units: list[str] = []
+    if len(group) > 1 and (found := unit_row(group[-1].cells)) and _names(group[-2], columns):
+        cells = _names(group[-1], columns)
+        units = found if len(found) == width else (cells and unit_row(cells)) or []
+        group, end = group[:-1], end - 1
+    stack = _stacked(group, columns)
+    if not stack:
+        return _partial(above, end, columns)
+    header = Header([], above[: end - len(stack)], units, commented=group[-1].comment)
+    for position, parts in enumerate(zip(*stack, strict=True)):
+        kept = [re.sub(r"FOOT-|^NOTE$", "", part).strip() if len(stack) > 1 else part for part in parts]
+        header.names.append(" ".join(part for part in kept if part and not part.startswith("@Loc")))
+        header.aliases[position] = [" ".join(kept), *(part for part in kept if not is_number(part))]
+    return header
+
+
+def _partial(above: list[Line], end: int, columns: list[Span]) -> Header:
+    """A header with more or fewer names than there are columns."""
+    line = above[end - 1]
+    if not line.comment:
+        names = _NAME.findall(line.text)
+        quoted = len(names) == len(columns) - 1 and all(name[0] == '"' for name in names)  # R's row names
+        return Header(["", *(name.strip('"') for name in names)], above[: end - 1]) if quoted else Header([], above)
+    # COMSOL pads names to the columns' width, and lets longer ones run into the next. Those before them are sure.
+    starts, names = [start for start, _ in columns], []
+    for start, stop in zip(starts, starts[1:], strict=False):
+        name = line.text[start:stop]
+        if not name.endswith(" ") or len(name) < 15:
+            break
+        names.append(name.strip())
+    else:
+        names.append(line.text[starts[-1] :].strip())
+    if len(columns) == 1 or not any(names):
+        return Header([], above)
+    return Header(names + [""] * (len(columns) - len(names)), above[: end - 1], commented=True)

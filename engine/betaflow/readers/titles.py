@@ -1,0 +1,73 @@
+"""What the text above a table says: its title, its time, and in CalculiX its columns."""
+
+import re
+
+from betaflow.readers.blocks import is_blank
+from betaflow.readers.headers import Header
+from betaflow.readers.lines import Line
+from betaflow.readers.listings import MESSAGE, SPACED_OUT
+
+_CALCULIX = re.compile(r"([a-z][^(]*?) ?(?:\((.*)\))? ?for (.+?) and time (\S+)")
+_EIGENVALUES = ["mode", "eigenvalue", "angular_frequency [rad/time]", "frequency [cycles/time]", "imaginary [rad/time]"]
+_BANNER = re.compile(r"\*{3,} ?[A-Za-z].*\*{3,}")
+_PAGE = re.compile(r"\bPAGE +\d+$|\bCP= *[\d.]+$")
+_STATE = re.compile(r"\bSUBCASE \d+|^(?:TIME|FREQUENCY|LOAD STEP) ?=")
+_TIME = re.compile(r"^TIME= ?(\S+) LOAD CASE")
+_TELLING = re.compile(r"(?:Table[:,]|Step:|Frame:|Field Output reported|Description[:,]) ?(.*)")
+_MOST_LINES = 40
+
+
+def _tidy(line: Line) -> str:
+    text = SPACED_OUT.sub(lambda match: re.sub(r"(?<! ) (?! )", "", match[0]), line.text[:500])
+    return " ".join(text.split()).strip(',;"')
+
+
+def context(above: list[Line]) -> list[str]:
+    """The lines that belong to the table below, without those that change from page to page."""
+    lines = [line for line in above[-_MOST_LINES:] if not is_blank(line) and not MESSAGE.match(line.text)]
+    banners = [at for at, line in enumerate(lines) if _BANNER.search(line.text[:500]) or SPACED_OUT.search(line.text)]
+    start = banners[-1] if banners else 0
+    texts = [_tidy(line) for line in lines]
+    return [text for at, text in enumerate(texts) if (at >= start or _STATE.search(text)) and not _PAGE.search(text)]
+
+
+def title(lines: list[str]) -> str:
+    if telling := [match[1].strip('" -') for line in lines if (match := _TELLING.match(line))]:
+        return ", ".join(telling)
+    headings = [line for line in lines if _BANNER.search(line) or _STATE.search(line)]
+    return ", ".join(line.strip("* ") for line in headings or lines[:1])[:200]
+
+
+def ansys_time(lines: list[str]) -> tuple[str | None, list[str]]:
+    """The time of an ANSYS listing, and the lines that do not depend on it."""
+    time = next((match[1] for line in lines if (match := _TIME.match(line))), None)
+    return time, [line for line in lines if time is None or not _STATE.search(line)]
+
+
+def calculix_header(above: list[Line], width: int, mode: str | None) -> Header | None:
+    """CalculiX names the columns in a block's title, and leaves out the node's. `mode` is the current eigenmode."""
+    texts = [_tidy(line) for line in above[-12:] if not is_blank(line)]
+    if width == 5 and "EIGENVALUE OUTPUT" in texts[-4:-3] and "(CYCLES/TIME" in texts[-1]:
+        aliases = {0: ["MODE NO"], 2: ["RAD/TIME"], 3: ["CYCLES/TIME"]}
+        return Header(list(_EIGENVALUES), above[: -4 - is_blank(above[-1])], aliases=aliases)
+    if not (texts and (match := _CALCULIX.fullmatch(texts[-1]))):
+        return None
+    quantity, listed, where, time = match.groups()
+    names = [name.strip() for name in (listed or quantity).split(",")]
+    if names[0].endswith("+face"):
+        names[:1] = ["element", "face"]
+    if len(names) < width and not names[0].startswith("elem") and not quantity.startswith("total"):
+        names.insert(0, "node")
+    names = (names + [""] * width)[:width]
+    constants = {"time": time} | ({"mode": mode} if mode else {})
+    return Header(names, [], title=f"{quantity} for {where}", constants=constants)
+
+
+def calculix_mode(above: list[Line], mode: str | None) -> str | None:
+    """The eigenmode that the blocks from here on belong to."""
+    for line in above:
+        if "E I G E N V A L U E    N U M B E R" in line.text:
+            mode = line.cells[-1]
+        elif line.text.lstrip().startswith("S T E P "):
+            mode = None
+    return mode
