@@ -13,7 +13,7 @@ class ReadOptions(Section):
     """How a file of tables is read. All of this is detected, so a key is needed only where a message asks for it."""
 
     block: str | int | None = None
-    """One of several tables or sheets in the file: its number from 1, -1 for the last, or words of its title."""
+    """One of several tables or sheets in the file: its number from 1, -1 for the last, words of its title, or `all`."""
     encoding: str | None = None
     """The text's encoding, such as `cp1250` or `shift_jis`."""
     decimal: Literal[".", ","] | None = None
@@ -56,6 +56,10 @@ class TableSolver(ReadOptions):
     """The column of times, by name or position. A run then has many rows, and its outputs are histories."""
     columns: dict[str, str | int] = {}
     """Variables and outputs whose columns are named otherwise, each with its column's name or position."""
+    inputs: str | None = None
+    """A second table with the id and the inputs of each run, where `file` holds only outputs."""
+    from_design: bool | None = None
+    """Whether the runs are those that `betaflow design` wrote. By default their inputs tell."""
 
     @model_validator(mode="after")
     def _check_positions(self) -> Self:

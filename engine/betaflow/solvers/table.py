@@ -1,0 +1,77 @@
+"""The `table` solver: runs that are already finished."""
+
+import glob
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from betaflow.decoding import file_size
+from betaflow.errors import InputError
+from betaflow.study.table import TableSolver
+
+if TYPE_CHECKING:
+    from betaflow.solvers.runs import Run
+
+
+@dataclass(frozen=True)
+class TableRuns:
+    runs: list["Run"]
+    warnings: list[str]
+
+
+def natural_order(text: str) -> list[str | int]:
+    """Sorts run_2 before run_10."""
+    return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]{1,18})", text))]
+
+
+def is_pattern(spec: TableSolver, folder: Path) -> bool:
+    return glob.has_magic(spec.file) and not (folder / spec.file).is_file()
+
+
+def result_files(spec: TableSolver, folder: Path) -> list[Path]:
+    if not is_pattern(spec, folder):
+        file_size(folder / spec.file)
+        return [folder / spec.file]
+    names = sorted(glob.glob(spec.file, root_dir=folder, recursive=True), key=natural_order)  # noqa: PTH207
+    inputs = folder / (spec.inputs or "")
+    # Excel keeps a lock file, ~$NAME, beside each open workbook.
+    files = [path for name in names if (path := folder / name).is_file() and path != inputs and path.name[:2] != "~$"]
+    if not files:
+        raise InputError(f"solver.file: no file matches '{spec.file}' in {folder}. Paths start at the study's folder.")
+    return files
+
+
+def table_files(spec: TableSolver, folder: Path) -> list[Path]:
+    """Every file that the runs are read from. Raises InputError if one is missing."""
+    if spec.inputs:
+        file_size(folder / spec.inputs)
+    return result_files(spec, folder) + ([folder / spec.inputs] if spec.inputs else [])
+
+
+def load_runs(
+    spec: TableSolver,
+    folder: Path,
+    inputs: Sequence[str],
+    wanted: Sequence[str],
+    design: Mapping[str, Mapping[str, float]] | None,
+    optional: Collection[str] = (),
+) -> TableRuns:
+    """The runs in the order of their ids, with the `wanted` outputs.
+
+    `design` has the inputs of the study's own design by run id. `optional` variables are read if they have a column.
+    """
+    from betaflow.solvers.runs import Run
+    from betaflow.solvers.table_design import match_design
+    from betaflow.solvers.table_reading import read_records
+    from betaflow.solvers.table_rows import Request
+
+    request = Request(spec, inputs, wanted, optional)
+    records = match_design(read_records(request, folder), design or {}, request)
+    records.sort(key=lambda record: natural_order(record.id))
+    runs = [Run(r.id, r.inputs, {} if r.failure else r.outputs, r.failure) for r in records]
+    if all(run.failure for run in runs):
+        first = next(record for record in records if record.place)
+        raise InputError(f"{spec.file}: no run has usable results. For one, run {first.id}: {first.failure}")
+    return TableRuns(runs, list(dict.fromkeys(request.warnings)))
