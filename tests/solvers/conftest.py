@@ -3,14 +3,13 @@
 import json
 import subprocess
 import sys
-import time
 
-import psutil
 import pytest
 from pydantic import TypeAdapter
 
 from betaflow.solvers.runner import Runner
 from betaflow.study.solver import Solver
+from watching import alive, end_all
 
 SOLVER = TypeAdapter(Solver)
 GOOD = r'printf "t,y,z\n0,0,5\n1,$x.5,6\n2,1,7\n" > out.csv'
@@ -79,21 +78,7 @@ class Bench:
         return self.numbers("calls")
 
     def alive(self):
-        """The processes listed in $SHARED/pids that still run."""
-        running = []
-        for pid in self.numbers("pids"):
-            try:
-                if psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
-                    running.append(pid)
-            except psutil.NoSuchProcess:
-                pass
-        return running
-
-    def until(self, condition):
-        deadline = time.monotonic() + 90
-        while not condition():
-            assert time.monotonic() < deadline, "waited in vain"
-            time.sleep(0.01)
+        return alive(self.shared)
 
 
 @pytest.fixture
@@ -101,6 +86,4 @@ def bench(tmp_path, monkeypatch):
     bench = Bench(tmp_path)
     monkeypatch.setenv("SHARED", str(bench.shared))
     yield bench
-    for process in bench.started:
-        process.kill()
-        process.communicate()
+    end_all(bench.started, bench.shared)

@@ -56,7 +56,9 @@ def test_retries_run_out_and_failed_runs_are_retried_on_request(bench):
     assert bench.solve(3)[1].failure == "exit code 1"
     assert bench.calls == [0, 1, 1, 2]
     (bench.shared / "mended").touch()
-    assert bench.runner().forget_failed() == 1
+    runner = bench.runner()
+    assert runner.missing([{"x": x} for x in range(3)], runner.failed()) == 1
+    runner.forget(runner.failed())
     assert bench.solve(3)[1].failure is None
     assert bench.calls == [0, 1, 1, 1, 2]
     assert sum("no licence" in log.read_text() for log in bench.folder.rglob("betaflow.log")) == 2
@@ -121,7 +123,7 @@ def test_a_wrong_read_costs_no_run(bench, mistake, said):
         with pytest.raises(InputError, match=said):
             bench.solve(count, **mistake)
     with pytest.raises(InputError, match=said):
-        bench.runner(**mistake).forget_failed()
+        bench.runner(**mistake).failed()
     bench.solve(8)
     assert bench.calls == list(range(8))
 

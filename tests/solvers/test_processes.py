@@ -1,6 +1,5 @@
 """Timeouts, seats, kills and full disks, with real processes."""
 
-import os
 import resource
 import signal
 import sys
@@ -11,6 +10,7 @@ import pytest
 
 from betaflow.errors import RunError
 from betaflow.solvers.runner import stop_all
+from watching import until
 
 HANG = 'if [ $x -ge 3 -a ! -e "$SHARED/go" ]; then sleep 200 & echo $! $$ >> "$SHARED/pids"; wait; fi'
 STUBBORN = """
@@ -77,17 +77,17 @@ def test_solvers_die_with_betaflow(bench, number, kind):
     if kind == "python":
         bench.python(f"os.system(f'x={{int(x)}}; ' + {HANG!r})\nreturn {{'y': [1, x + 0.5]}}")
     process = bench.start(7, workers=2, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
-    bench.until(lambda: len(bench.alive()) == 4)
+    until(lambda: len(bench.alive()) == 4)
     process.send_signal(number)
     process.wait()
-    bench.until(lambda: not bench.alive())
+    until(lambda: not bench.alive())
     resumes_with_only_the_runs_in_flight(bench)
 
 
 def test_orphans_of_killed_keepers_are_ended_by_the_next_invocation(bench):
     bench.command(HANG, max_parallel=2)
     process = bench.start(7, workers=2)
-    bench.until(lambda: len(bench.alive()) == 4)
+    until(lambda: len(bench.alive()) == 4)
     family = [psutil.Process(process.pid), *psutil.Process(process.pid).children()]
     for number in (signal.SIGSTOP, signal.SIGKILL):
         for member in family:
@@ -100,10 +100,9 @@ def test_orphans_of_killed_keepers_are_ended_by_the_next_invocation(bench):
 def test_a_scheduler_that_signals_the_solvers_first_records_no_failure(bench):
     bench.command(HANG)
     process = bench.start(7, workers=2)
-    bench.until(lambda: len(bench.alive()) == 4)
-    for pid in bench.alive():
-        if psutil.Process(pid).name() == "sh":
-            os.kill(pid, signal.SIGTERM)
+    until(lambda: len(bench.alive()) == 4)
+    for solver in [each for each in bench.alive() if each.name() == "sh"]:
+        solver.terminate()
     process.terminate()
     process.wait()
     resumes_with_only_the_runs_in_flight(bench)
@@ -112,10 +111,10 @@ def test_a_scheduler_that_signals_the_solvers_first_records_no_failure(bench):
 def test_a_run_that_finished_unseen_is_not_repeated(bench):
     bench.command('until [ -e "$SHARED/go" ]; do sleep 0.02; done')
     process = bench.start(1)
-    bench.until(lambda: bench.calls)
+    until(lambda: bench.calls)
     process.send_signal(signal.SIGSTOP)
     (bench.shared / "go").touch()
-    bench.until(lambda: any(bench.folder.glob("out/runs/pending/*/betaflow.json")))
+    until(lambda: any(bench.folder.glob("out/runs/pending/*/betaflow.json")))
     process.kill()
     process.wait()
     assert bench.solve(1)[0].failure is None
@@ -126,7 +125,7 @@ def test_stop_all(bench):
     bench.command(f'trap "exit 0" TERM; {HANG}')
     with ThreadPoolExecutor(1) as pool:
         solving = pool.submit(bench.solve, 7, workers=2)
-        bench.until(lambda: len(bench.alive()) == 4)
+        until(lambda: len(bench.alive()) == 4)
         stop_all()
         assert not bench.alive()
         with pytest.raises(RunError, match="interrupted"):

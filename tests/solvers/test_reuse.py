@@ -119,7 +119,7 @@ def test_keys_of_the_store_never_change(bench):
     bench.command(templates=["solve.sh"])
     (bench.folder / "solve.sh").write_text("echo y=1\n")
     (run,) = bench.solve(1, read=[{"pattern": "y=(.)", "as": "y"}])
-    assert run.log == "PINNED"
+    assert run.log == "runs/ca92039960d789b3/36df60e28cdfcbd2/betaflow.log"
 
 
 def test_a_later_format_is_refused(bench):

@@ -5,15 +5,18 @@ import re
 import shutil
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from betaflow.errors import InputError, suggest
+from betaflow.files import file_digest
 from betaflow.solvers.record import RESERVED
 from betaflow.solvers.sources import local_imports
 from betaflow.solvers.templates import Template
 from betaflow.study.solver import CommandSolver, PythonSolver
 
 MAX_TEMPLATE_BYTES = 2**30
+_LARGE = 2**24
 _SCRIPTS = {
     *(".py", ".sh", ".bash", ".csh", ".ksh", ".zsh", ".pl", ".rb", ".lua", ".js", ".tcl", ".awk", ".r", ".m", ".jl"),
     *(".mac", ".jou", ".wbjn", ".jar"),
@@ -80,6 +83,19 @@ def attachments(spec: CommandSolver | PythonSolver, folder: Path) -> Attachments
     for prefix in (f"{folder.resolve()}/", f"{folder}/") if folder != folder.parent else ():
         portable = [argument.replace(prefix, "<study>/") for argument in portable]
     return Attachments(copied, templates, in_place, tuple(arguments), tuple(portable))
+
+
+def content_digest(path: Path) -> str:
+    """A file's digest. That of a large one, such as a mesh, is taken once for as long as the file stays untouched."""
+    status = path.stat()
+    if status.st_size < _LARGE:
+        return file_digest(path)
+    return _remembered_digest(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+@cache
+def _remembered_digest(path: Path, _version: tuple[int, ...]) -> str:
+    return file_digest(path)
 
 
 def model_file(spec: PythonSolver, folder: Path) -> tuple[Path, str]:

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from betaflow.errors import InputError, RunError
-from betaflow.files import file_digest
-from betaflow.solvers.attachments import attachments, model_file
+from betaflow.solvers.attachments import attachments, content_digest, model_file
 from betaflow.solvers.identity import evaluation_order, model_inputs
 from betaflow.solvers.processes import Keeper, helper_command
 from betaflow.solvers.record import INPUTS, LOG, save_outputs, seal
@@ -74,7 +73,7 @@ class InProcess:
     def __init__(self, spec: CommandSolver | PythonSolver, study_folder: Path) -> None:
         self._spec = spec
         self._attached = attachments(spec, study_folder)
-        self._versions = {path: (_stamp(path), file_digest(path)) for path in self._attached.paths}
+        self._versions = {path: (_stamp(path), content_digest(path)) for path in self._attached.paths}
         self._templates = self._attached.read_templates()
         self._arguments = self._attached.argument_templates()
         self._worker = None
@@ -129,7 +128,7 @@ class InProcess:
         """An edit during the study must not put the runs of a new solver among those of the old one."""
         for path, (stamp, content) in self._versions.items():
             if (now := _stamp(path)) != stamp:
-                if now is None or file_digest(path) != content:
+                if now is None or content_digest(path) != content:
                     raise RunError(f"{path} changed while the solver was running. Run again to solve with it as it is.")
                 self._versions[path] = now, content
 

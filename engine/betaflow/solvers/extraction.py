@@ -9,6 +9,7 @@ from betaflow.arrays import Array
 from betaflow.errors import InputError, suggest
 from betaflow.solvers.runs import Output, Run
 from betaflow.study.responses import Response, parse_source
+from betaflow.study.solver import ProcessSolver
 
 # Times that differ by less than this share of the largest are the same: 0.1 * 3 lies in the window [0, 0.3].
 _SAME_TIME = 1e-9
@@ -76,12 +77,12 @@ def _reduce(output: Output, response: Response) -> float:
         return math.nan
     if response.window:
         values, time = _within(values, time, *response.window)
-    if response.extremum is None and values.size > 1:
+    if not np.isfinite(values).all():
+        return math.nan
+    if response.extremum is None and np.ptp(values) > 0:
         raise InputError(
             f"there are {values.size} values, not one. Add an extremum: max, min, abs_max, range or final."
         )
-    if not np.isfinite(values).all():
-        return math.nan
     match response.extremum:
         case "max":
             return float(values.max())
@@ -112,6 +113,13 @@ def _within(values: Array, time: Array | None, start: float, end: float) -> tupl
             f"no time lies in the window [{start:g}, {end:g}]; the times go from {time.min():g} to {time.max():g}."
         )
     return values[inside], time[inside]
+
+
+def even_outputs(spec: object, wanted: Collection[str]) -> set[str]:
+    """Those of the wanted outputs whose length says whether a run was cut short."""
+    if isinstance(spec, ProcessSolver) and spec.uneven:
+        return set()
+    return set(wanted)
 
 
 def cut_short(runs: Iterable[Run], outputs: Collection[str] | None = None) -> dict[str, str]:

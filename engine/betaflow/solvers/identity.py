@@ -8,8 +8,8 @@ from typing import Any
 
 from betaflow.errors import InputError, suggest
 from betaflow.expressions import Expression
-from betaflow.files import digest, file_digest
-from betaflow.solvers.attachments import attachments, check_program, model_file
+from betaflow.files import digest
+from betaflow.solvers.attachments import attachments, check_program, content_digest, model_file
 from betaflow.solvers.sources import require_function
 from betaflow.solvers.templates import Field
 from betaflow.study.solver import BladeSolver, BliskSolver, CommandSolver, ExpressionSolver, PythonSolver, Solver
@@ -57,7 +57,7 @@ def _identity(spec: Solver, folder: Path) -> dict[str, Any]:
 
 
 def _digests(files: Mapping[str, Path]) -> dict[str, str]:
-    return {name: file_digest(path) for name, path in files.items()}
+    return {name: content_digest(path) for name, path in files.items()}
 
 
 def check_solver(spec: Solver, folder: Path, variables: Collection[str]) -> None:

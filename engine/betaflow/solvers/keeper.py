@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 from betaflow.solvers.record import LOG, log_tail, seal
+from betaflow.solvers.signalling import MARK, marked, send
 
 _PR_SET_CHILD_SUBREAPER = 36
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
@@ -44,9 +45,8 @@ class _Keeper:
         signal.set_wakeup_fd(wake, warn_on_full_buffer=False)
         for number in (*_STOP_SIGNALS, signal.SIGCHLD):
             signal.signal(number, lambda *_: None)
-        if sys.platform == "linux":
-            # Descendants that detach themselves then become our children, and stay within reach.
-            ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+        # Descendants that detach themselves then become our children, and stay within reach.
+        self.adopts = sys.platform == "linux" and ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0) == 0
 
     def serve(self) -> None:
         try:
@@ -166,35 +166,25 @@ class _Keeper:
             while os.waitpid(-1, os.WNOHANG)[0]:
                 pass
         except ChildProcessError:
-            return self.child is None or not _signal_group(self.child.pid, 0)
+            return self.adopts or not self._left()
         return False
+
+    def _left(self) -> list[Any]:
+        """The live processes of our runs. Where orphans do not fall to us, they are known by their mark."""
+        import psutil
+
+        descendants = psutil.Process().children(recursive=True)
+        return descendants if self.adopts else list({*descendants, *marked({os.environ[MARK]})})
 
     def _end_tree(self) -> None:
         """SIGTERM, then SIGKILL for what is left. A process that cannot be killed is given up after a while."""
         started, warned = time.monotonic(), False
         while not self._childless() and (waited := time.monotonic() - started) < 5 * _GRACE:
             if not warned or waited > _GRACE:
-                import psutil
-
-                number, warned = signal.SIGKILL if warned else signal.SIGTERM, True
-                descendants = psutil.Process().children(recursive=True)
-                group = self.child.pid if self.child else None
-                if group:
-                    _signal_group(group, number)
-                for process in descendants:
-                    with contextlib.suppress(psutil.Error, OSError):
-                        if os.getpgid(process.pid) != group:
-                            process.send_signal(number)
+                send(self._left(), signal.SIGKILL if warned else signal.SIGTERM)
+                warned = True
             time.sleep(0.005)
         self.child = None
-
-
-def _signal_group(group: int, number: int) -> bool:
-    try:
-        os.killpg(group, number)
-    except OSError:
-        return False
-    return True
 
 
 def _require_space(folder: Path, failure: str | None) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from betaflow.solvers.attachments import attachments
 from betaflow.solvers.returned import read_returned
 from betaflow.solvers.runs import Output
 from betaflow.solvers.store import Store
@@ -15,13 +16,14 @@ from betaflow.study.solver import CalledSolver, CommandSolver
 class OutputReader:
     """Reads all outputs, and insists on the `wanted` ones: NaN in a column that nobody uses fails no run."""
 
-    def __init__(self, spec: CalledSolver, wanted: Collection[str], store: Store) -> None:
+    def __init__(self, spec: CalledSolver, folder: Path, wanted: Collection[str], store: Store) -> None:
         self._wanted = sorted(wanted)
         self._files = None
         if isinstance(spec, CommandSolver):
             from betaflow.solvers.written import WrittenFiles
 
-            self._files = WrittenFiles(spec.read, self._wanted, store)
+            attached = attachments(spec, folder)
+            self._files = WrittenFiles(spec.read, self._wanted, store, {*attached.copied, *attached.templates})
 
     def read(self, folder: Path) -> dict[str, Output]:
         outputs = self._files.read(folder) if self._files else read_returned(folder, self._wanted)

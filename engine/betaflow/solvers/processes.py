@@ -1,19 +1,17 @@
-"""Betaflow's side of the keeper processes, and the search for what a killed keeper left running."""
+"""Betaflow's side of the keeper processes."""
 
 import contextlib
 import json
 import os
 import subprocess
 import sys
-import time
 import uuid
 from pathlib import Path
 from typing import Any
 
 from betaflow.errors import RunError
+from betaflow.solvers.signalling import MARK, end_orphans
 
-# Every process of a run inherits this variable, by which its orphans are known.
-_MARK = "BETAFLOW_KEEPER"
 _THREADS = ("BETAFLOW_CORES", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -35,12 +33,8 @@ class Keeper:
 
     def __init__(self, pending: Path, cores: int) -> None:
         self.token = uuid.uuid4().hex[:12]
-        self._pending = pending
-        environment = {
-            **os.environ,
-            **dict.fromkeys(_THREADS, str(cores)),
-            _MARK: str(pending / self.token),
-        }
+        self._mark = str(pending / self.token)
+        environment = {**os.environ, **dict.fromkeys(_THREADS, str(cores)), MARK: self._mark}
         self._process = subprocess.Popen(
             helper_command("keeper"),
             stdin=subprocess.PIPE,
@@ -77,22 +71,4 @@ class Keeper:
                 assert pipe
                 pipe.close()
         if self._process.returncode != 0:
-            end_orphans(self._pending, {self.token})
-
-
-def end_orphans(pending: Path, tokens: set[str]) -> None:
-    """Kill, on this machine, the processes that the keepers with these tokens started."""
-    import psutil
-
-    marks = {str(pending / token) for token in tokens}
-    deadline = time.monotonic() + 10
-    while time.monotonic() < deadline:
-        orphans = [
-            each for each in psutil.process_iter(["environ"]) if (each.info["environ"] or {}).get(_MARK) in marks
-        ]
-        if not orphans:
-            return
-        for orphan in orphans:
-            with contextlib.suppress(psutil.Error):
-                orphan.kill()
-        time.sleep(0.01)
+            end_orphans({self._mark})

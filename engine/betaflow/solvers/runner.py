@@ -14,7 +14,7 @@ from typing import Self
 from betaflow.errors import InputError, RunError, suggest
 from betaflow.solvers.attachments import check_program, unlisted_files
 from betaflow.solvers.backends import InProcess, InThread
-from betaflow.solvers.extraction import cut_short
+from betaflow.solvers.extraction import cut_short, even_outputs
 from betaflow.solvers.identity import fingerprint, known_outputs
 from betaflow.solvers.outputs import OutputReader
 from betaflow.solvers.processes import Interrupted, Keeper
@@ -66,10 +66,11 @@ class _Batch:
 class Runner:
     """Runs of one solver. `folder` holds the study file; `wanted` are the outputs without which a run has failed.
 
+    `solver` is the fingerprint, if it was taken earlier. No run is made once the solver's files differ from it.
     Any number of Runners may share `out`, from threads or from other machines. Each serves one thread at a time.
     """
 
-    def __init__(self, spec: Solver, folder: Path, out: Path, wanted: Collection[str]) -> None:
+    def __init__(self, spec: Solver, folder: Path, out: Path, wanted: Collection[str], solver: str = "") -> None:
         if not isinstance(spec, CalledSolver):
             raise InputError("A solver of kind table holds finished runs, and cannot make new ones.")
         if (known := known_outputs(spec)) is not None:
@@ -77,9 +78,9 @@ class Runner:
                 raise InputError(f"The solver has no output '{name}'. {suggest(name, known)}")
         self._spec, self._folder, self._wanted = spec, folder.absolute(), frozenset(wanted)
         self._retries = spec.retries if isinstance(spec, ProcessSolver) else 0
-        self._fingerprint = fingerprint(spec, self._folder)
+        self._fingerprint = solver or fingerprint(spec, self._folder)
         self._store = Store(out, self._fingerprint)
-        reader = OutputReader(spec, self._wanted, self._store)
+        reader = OutputReader(spec, self._folder, self._wanted, self._store)
         self._review = Reviewer(self._store, reader, unlisted_files(spec, self._folder))
         self._backend: InThread | InProcess | None = None
         self._made: set[str] = set()
@@ -101,11 +102,11 @@ class Runner:
         self._idle.clear()
         _close(self._keepers)
 
-    def missing(self, points: Sequence[Point]) -> int:
-        """How many runs `solve` would make."""
+    def missing(self, points: Sequence[Point], forgotten: Collection[str] = ()) -> int:
+        """How many runs `solve` would make, after `forget(forgotten)`."""
         jobs = self._jobs(points)
         absent = {run_id for run_id in jobs if not self._store.has(run_id)} - self._store.sealed().keys()
-        return len(absent | self._review.on_trial(jobs.keys() - self._made))
+        return len(absent | self._review.on_trial(jobs.keys() - self._made) | (jobs.keys() & forgotten))
 
     def load(self, point: Point) -> Run:
         """The stored run, with its raw outputs read by the present settings."""
@@ -117,20 +118,29 @@ class Runner:
             raise self._review.blame_settings(failures)
         return verdict.run
 
-    def forget_failed(self) -> int:
-        """Set the failed runs aside with their logs, so that they are made again. Returns their number."""
+    def failed(self) -> set[str]:
+        """The ids of the stored runs that failed."""
         if (failures := self._review.failures()) and self._review.ever_succeeded():
             raise self._review.blame_settings(failures)
-        failed: list[str] = []
+        failed: set[str] = set()
 
         def runs() -> Iterator[Run]:
             for run_id in self._store.runs():
                 yield (run := self._review.judge(run_id).run)
                 if run.failure is not None:
-                    failed.append(run_id)
+                    failed.add(run_id)
 
-        short = cut_short(runs(), self._wanted)
-        return sum(self._store.set_aside(run_id) is not None for run_id in (*failed, *short))
+        short = cut_short(runs(), even_outputs(self._spec, self._wanted))
+        return failed.union(short)
+
+    def forget_failed(self) -> int:
+        self.forget(failed := self.failed())
+        return len(failed)
+
+    def forget(self, run_ids: Collection[str]) -> None:
+        """Set runs aside with their logs, so that they are made again."""
+        for run_id in run_ids:
+            self._store.set_aside(run_id)
 
     def solve(
         self, points: Sequence[Point], *, workers: int = 1, on_done: Callable[[bool], None] | None = None
@@ -139,8 +149,7 @@ class Runner:
         on_done = on_done or (lambda fresh: None)
         jobs = self._jobs(points)
         try:
-            for run_id in self._review.on_trial(jobs.keys() - self._made):
-                self._store.set_aside(run_id)
+            self.forget(self._review.on_trial(jobs.keys() - self._made))
             todo = [job for job in jobs.values() if not self._store.has(job.id)]
             for _ in range(len(points) - len(todo)):
                 on_done(False)

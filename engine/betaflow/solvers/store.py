@@ -20,8 +20,8 @@ from typing import Any
 
 from betaflow.errors import RunError
 from betaflow.files import require_format, write_text
-from betaflow.solvers.processes import end_orphans
 from betaflow.solvers.record import FORMAT, RECORD
+from betaflow.solvers.signalling import end_orphans
 
 _ID_LENGTH = 16
 
@@ -32,6 +32,8 @@ class Lock:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._file: int | None = None
+        self.enforced = True
+        """False once the file system has turned out to have no locks."""
 
     def acquire(self) -> bool:
         """Take the lock if it is free. On a file system without locks it always is."""
@@ -42,8 +44,9 @@ class Lock:
             except OSError as error:
                 if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
                     raise
+                self.enforced = False
             # The last holder may have removed the file between our open and our lock.
-            if os.path.samestat(os.fstat(file), self._path.stat()):
+            if not self.enforced or os.path.samestat(os.fstat(file), self._path.stat()):
                 self._file = file
         except (BlockingIOError, FileNotFoundError):
             pass
@@ -140,10 +143,11 @@ class Store:
             for run in {name[:_ID_LENGTH] for name in names}:
                 if (lock := self.claim(run)).acquire():
                     held.callback(lock.release)
-                    dead.add(run)
+                    if lock.enforced:  # or else the run may be another job's, and alive
+                        dead.add(run)
             folders = [self.pending / name for name in names if "." in name and name[:_ID_LENGTH] in dead]
             if folders := [folder for folder in folders if folder.is_dir() and not _is_sealed(folder)]:
-                end_orphans(self.pending, {folder.name.split(".")[1] for folder in folders})
+                end_orphans({str(self.pending / folder.name.split(".")[1]) for folder in folders})
             for folder in folders:
                 if not _is_sealed(folder):
                     shutil.rmtree(folder, ignore_errors=True)

@@ -84,6 +84,8 @@ class ProcessSolver(CalledSolver):
     """Seconds after which a run is ended, with all its processes, and counts as failed."""
     retries: int = Field(default=0, ge=0, le=100)
     """How often a failed run is tried again at once."""
+    uneven: bool = False
+    """Good runs may end earlier, or give fewer values, than most. By default such a run counts as cut short."""
 
 
 class PythonSolver(ProcessSolver):
@@ -132,6 +134,8 @@ class Read(ReadOptions):
         if self.file is not None and (self.file.startswith("/") or ".." in self.file.split("/")):
             raise ValueError(f"'{self.file}' lies outside the run's folder, where runs would overwrite each other")
         if self.pattern is None:
+            if self.end_time is not None and self.time is None:
+                raise ValueError("'end_time' needs 'time', the column of times")
             if self.names or self.match != "all":
                 raise ValueError(
                     "'as' and 'match' go with a pattern. To rename a column, write columns: {NAME: COLUMN}"
