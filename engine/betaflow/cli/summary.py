@@ -52,6 +52,33 @@ def _probabilities(results: dict[str, Any]) -> Iterator[str]:
         yield from _table([["alpha", "Pf min", "Pf max", "verdict"], *rows])
 
 
+def _second_method(results: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The name and results of the `hybrid.method` that ran beside the default; empty if there is none."""
+    hybrid = results.get("hybrid", {})
+    return next(((key, hybrid[key]) for key in ("decoupled", "nested", "double_loop") if key in hybrid), ("", {}))
+
+
+def _beside_the_default(results: dict[str, Any]) -> Iterator[str]:
+    method, found = _second_method(results)
+    if not found:
+        return
+    yield f"Above: the default method. Below: the {method} method, from {found['solver']['runs']} solver runs."
+    rows = [
+        [name, _number(e["pf_min"]), _number(e["pf_max"]), _number(e["beta_min"], ".3f")]
+        + ["yes" if e["converged"] else "NO", _verdict(e)]
+        for name, e in _named(found)
+    ]
+    last = "complete" if method == "double_loop" else "converged"
+    yield from _table([["", "Pf min", "Pf max", "beta min", last, "verdict"], *rows])
+    worst = {name: e["worst"] for name, e in found["modes"].items() if e.get("worst", {}).get("converged")}
+    rows = [
+        [f"Worst case of {name}:", ", ".join(f"{key} = {value:.5g}" for key, value in e["interval_values"].items())]
+        for name, e in worst.items()
+        if e["interval_values"]
+    ]
+    yield from _table(rows) if rows else ()
+
+
 def _linked(results: dict[str, Any]) -> Iterator[str]:
     rows = [
         [f"resonance {name}", f"reliability {e['reliability']:.7g}", _verdict(e)]
@@ -77,6 +104,8 @@ def _surrogates(results: dict[str, Any]) -> Iterator[str]:
 def _doubts(results: dict[str, Any]) -> Iterator[str]:
     section = results.get("hybrid") or results.get("reliability")
     entries = _named(section)[::-1] if section else []
+    method, second = _second_method(results)
+    entries += [(f"{method} {name}", entry) for name, entry in _named(second)[::-1]] if second else []
     entries += [(f"{key} {n}", e) for key in ("resonance", "interference") for n, e in results.get(key, {}).items()]
     entries += [("fault tree", results["fault_tree"])] if "fault_tree" in results else []
     concerned: dict[tuple[str, str], list[str]] = {}
@@ -87,15 +116,17 @@ def _doubts(results: dict[str, Any]) -> Iterator[str]:
         yield f"{label} ({', '.join(names)}): {reason}"
     told = {reason for _, reason in concerned}
     yield from (f"Warning: {warning}" for warning in results.get("warnings", ()) if warning not in told)
-    for failure in results.get("reliability", {}).get("solver", {}).get("failures", ())[:3]:
+    solvers = [section.get("solver", {}) for section in (results.get("reliability", {}), second)]
+    for failure in [failure for solver in solvers for failure in solver.get("failures", ())[:3]]:
         log = f" (log: {failure['log']})" if failure["log"] else ""
         yield f"  run {failure['run']}: {failure['reason'].splitlines()[0]}{log}"
 
 
 def _reuse(flow: Flow, results: dict[str, Any], ran: Collection[str], fresh: int | None) -> Iterator[str]:
     if solver := results.get("reliability", {}).get("solver"):
-        counts = f": {fresh} new, {max(solver['runs'] - fresh, 0)} reused" if fresh is not None else ""
-        yield f"{solver['runs']} solver runs{' from the table' if flow.case.is_table else counts}."
+        runs = solver["runs"] + _second_method(results)[1].get("solver", {}).get("runs", 0)
+        counts = f": {fresh} new, {max(runs - fresh, 0)} reused" if fresh is not None else ""
+        yield f"{runs} solver runs{' from the table' if flow.case.is_table else counts}."
     stages = {flow.plan.tasks[name].stage for name in ran}
     if reused := list(dict.fromkeys(t.stage for t in flow.plan.tasks.values() if t.stage not in stages)):
         yield f"Reused stages: {', '.join(reused)}." if stages else "Nothing changed, so every stage was reused."
@@ -107,7 +138,8 @@ def print_summary(flow: Flow, results: dict[str, Any], ran: Collection[str], fre
     """`ran` are the jobs that ran just now; `fresh` is the number of solver runs they made, where it is known."""
     width = shutil.get_terminal_size().columns - 1 if sys.stdout.isatty() else 10_000
     doubts = [textwrap.fill(line, width, subsequent_indent="  ") for line in _doubts(results)]
-    lines = ["", results["name"], *_probabilities(results), *_linked(results), *doubts, *[""] * bool(doubts)]
+    lines = ["", results["name"], *_probabilities(results), *_beside_the_default(results), *_linked(results)]
+    lines += [*doubts, *[""] * bool(doubts)]
     text = "\n".join([*lines, *_surrogates(results), *_reuse(flow, results, ran, fresh)])
     text = "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
     print(text.replace("DOUBTFUL", "\033[1;33mDOUBTFUL\033[0m") if sys.stdout.isatty() else text)

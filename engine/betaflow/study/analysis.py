@@ -153,12 +153,19 @@ class Hybrid(Section):
     method: Literal["simulation", "decoupled", "nested", "double_loop"] = "simulation"
     """`simulation` finds the worst case of each sample on refined surrogates. The others are those of
     Bai et al. (2017); they call the solver themselves, and are reported beside the default."""
-    samples: int = Field(default=1000, ge=10, le=10**7)
-    """Random samples of `double_loop`. Each costs several solver runs."""
-    max_runs: int = Field(default=2000, ge=4, le=10**8)
-    """Caps the solver runs of `decoupled`, `nested` and `double_loop`."""
+    samples: int = Field(default=1000, ge=10, le=10**6)
+    """Random samples of `double_loop`. Each costs 3 solver runs with one interval, and about 20 with four."""
+    max_runs: int = Field(default=2000, ge=4, le=10**6)
+    """Caps the solver runs of `decoupled`, `nested` and `double_loop`, which come on top of those of the default.
+    For `double_loop` the default is 30 for each sample."""
     alpha_cuts: list[Annotated[float, Field(ge=0, le=1)]] = Field(default=[], max_length=21)
     """Also treat fuzzy variables and limits as intervals at these α levels, which gives Pf as a fuzzy number."""
+
+    @model_validator(mode="after")
+    def _budget_for_samples(self) -> Self:
+        if self.method == "double_loop" and "max_runs" not in self.model_fields_set:
+            object.__setattr__(self, "max_runs", min(30 * self.samples, 10**6))
+        return self
 
 
 class Report(Section):

@@ -144,7 +144,7 @@ class Plan:
         shares = [self._add("sample", settings, fitted, f"{n + 1}of{count}") for n in range(count)]
         self._add("simulate", settings | {"intervals": case.has_intervals}, fitted + shares)
         if study.hybrid.method != "simulation":
-            self._add("hybrid", case.limits | case.settings("hybrid"), [extract])
+            self._add("hybrid", case.limits | case.settings("hybrid"), self.of("simulate"))
 
     def _add_linked(self) -> None:
         case, study = self.case, self.case.study

@@ -1,0 +1,70 @@
+"""Double-loop Monte Carlo: eq. 1 on the solver itself, with an interval search for every random sample."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from betaflow.arrays import Array
+from betaflow.hybrid import BEST, WORST, interval_search
+from betaflow.hybrid.model import Model, OutOfRuns
+from betaflow.reliability.limit_state import combine
+from betaflow.study.system import Logic
+
+_PILOT, _BLOCK = 10, 200
+_MOST_CORNERS = 16
+
+
+@dataclass
+class Counts:
+    """For each limit state and bound: the samples that fail, and those that failed solver runs left undecided."""
+
+    samples: int = 0
+    found: dict[tuple[Logic, int], Array] = field(default_factory=dict)
+
+
+def _starts(model: Model, u: Array) -> list[Array]:
+    """The intervals' midpoints, and their corners while those are few."""
+    sides = list(zip(model.low[model.space.intervals], model.high[model.space.intervals], strict=True))
+    corners = product(*sides) if 2 ** len(sides) <= _MOST_CORNERS else ()
+    return [model.values(u, np.array(y)) for y in (model.midpoints, *corners)]
+
+
+def _margin(model: Model, logic: Logic, scales: dict[str, float], x: Array) -> Array:
+    return combine(logic, {name: margin / scales[name] for name, margin in model.margins(x).items()})
+
+
+def _block(model: Model, u: Array, scales: dict[str, float]) -> dict[tuple[Logic, int], Array]:
+    """One failing point settles a sample's worst case, and one safe point its best case."""
+    counts, starts = {}, _starts(model, u)
+    for sign in (WORST, BEST):
+        ends: list[Array] = []  # the system starts from its modes' extremes too, which cost no further run
+        for logic in dict.fromkeys((*model.problem.modes, model.problem.system)):
+            own = starts if isinstance(logic, str) else ends + starts
+            margin = partial(_margin, model, logic, scales)
+            enough = 0.0 if sign == WORST else np.finfo(float).tiny  # a margin of exactly 0 is safe
+            x, margins, hindered = interval_search.extreme(model, margin, sign, own, enough)
+            undecided = hindered & ~(sign * margins < enough)
+            counts[logic, sign] = np.array([((margins < 0) & ~undecided).sum(), undecided.sum()])
+            ends.append(x)
+    return counts
+
+
+def count(model: Model, samples: int, seed: int) -> Counts:
+    """As many of the samples as the budget allows. More samples, or a larger budget, keep the earlier ones."""
+    rng, counts = np.random.default_rng([seed, 11]), Counts()
+    u = rng.standard_normal((_PILOT, len(model.space.random)))
+    try:
+        pilot = model.margins(model.values(u, model.midpoints))
+        # Margins in different units must be comparable for the system's search.
+        scales = {name: float(np.ma.masked_invalid(margins).std() or 1) for name, margins in pilot.items()}
+        while len(u):
+            for key, found in _block(model, u, scales).items():
+                counts.found[key] = counts.found.get(key, 0) + found
+            counts.samples += len(u)
+            affordable = (model.max_runs - model.runs) * counts.samples // (2 * model.runs) + 1
+            u = rng.standard_normal((min(_BLOCK, affordable, samples - counts.samples), u.shape[1]))
+    except OutOfRuns:
+        pass
+    return counts

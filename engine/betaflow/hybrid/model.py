@@ -1,0 +1,76 @@
+"""The solver as a function from values to margins, with a budget and a memory."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from betaflow.arrays import Array
+from betaflow.reliability.problem import Problem
+
+Solve = Callable[[Array], Mapping[str, Array]]
+"""From a batch of inputs (runs, inputs) to each response (runs,), which is NaN where a run failed."""
+
+Margin = Callable[[Array], Array]
+"""From values (points, variables) to margins (points,)."""
+
+REACH = 8.0
+"""Design points are sought within this many standard deviations, beyond which Pf is below 1e-15."""
+
+
+class OutOfRuns(Exception):
+    """A batch would pass the cap on solver runs. None of it was solved."""
+
+
+class Model:
+    """`low` and `high` (variables,) are the ends of each interval, and of each random variable's range within REACH."""
+
+    def __init__(self, problem: Problem, solve: Solve, max_runs: int) -> None:
+        self.problem, self.space, self.max_runs = problem, problem.space, max_runs
+        self.failed = 0
+        self._solve = solve
+        self._responses = list(dict.fromkeys(mode.response for mode in problem.modes.values()))
+        self._known: dict[bytes, Array] = {}
+        ends = [
+            getattr(spec, "interval", None) or self.space.laws[name].from_normal(np.array([-REACH, REACH]))
+            for name, spec in problem.specs.items()
+        ]
+        self.low, self.high = np.array(ends, dtype=float).T
+        self.midpoints = (self.low + self.high)[self.space.intervals] / 2
+        self.radii = (self.high - self.low)[self.space.intervals] / 2
+
+    @property
+    def runs(self) -> int:
+        return len(self._known)
+
+    def values(self, u: Array, y: Array) -> Array:
+        """The points (points, variables) with coordinates `u`, (points, m) or (m,), and interval values `y`."""
+        u = np.atleast_2d(u)
+        full = np.zeros((len(u), len(self.space)))
+        full[:, self.space.random] = u
+        x = np.array(self.space.points(full).x)
+        x[:, self.space.intervals] = y
+        return x
+
+    def margins(self, x: Array) -> dict[str, Array]:
+        """Each mode's margin in its response's unit. A point that differs only in a limit costs no run."""
+        inputs = self.problem.inputs
+        rows = inputs.solver_values(inputs.coordinates(inputs.points_at(x[:, : len(inputs)]))) + 0.0
+        keys = [row.tobytes() for row in rows]
+        new = {key: row for key, row in zip(keys, rows, strict=True) if key not in self._known}
+        if self.runs + len(new) > self.max_runs:
+            raise OutOfRuns
+        if new:
+            solved = self._solve(np.array(list(new.values())))
+            table = np.column_stack([solved[name] for name in self._responses]).astype(float)
+            lost = ~np.isfinite(table).all(axis=1)
+            table[lost] = np.nan
+            self.failed += int(lost.sum())
+            self._known.update(zip(new, table, strict=True))
+        table = np.array([self._known[key] for key in keys]).reshape(len(x), len(self._responses))
+        return {
+            name: mode.side * (mode.limit(x) - table[:, self._responses.index(mode.response)])
+            for name, mode in self.problem.modes.items()
+        }
+
+    def margin(self, mode: str) -> Margin:
+        return lambda x: self.margins(x)[mode]
