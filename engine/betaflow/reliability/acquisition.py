@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.special import ndtr
 
-from betaflow.arrays import Array
+from betaflow.arrays import Array, squared_distances
 from betaflow.reliability.assessment import Assessment
-from betaflow.reliability.importance import squared_distances
 from betaflow.reliability.limit_state import combine
 
 _CANDIDATES = 500
@@ -49,7 +48,7 @@ def informative_runs(assessment: Assessment, count: int, rng: np.random.Generato
             covariances.append(covariance)
             gains.append(weights * (deciding == index) / np.maximum(np.diag(covariance), 1e-12))
     fresh = squared_distances(u, inputs.coordinates(assessment.runs.points)).min(axis=1) > 1e-6
-    chosen = []
+    chosen: list[int] = []
     while len(chosen) < count and fresh.any():
         variances = [np.maximum(np.diag(covariance), 0) + 1e-2 * _LEAST_DEVIATION**2 for covariance in covariances]
         worth = sum(gain @ c**2 / v for gain, c, v in zip(gains, covariances, variances, strict=True))

@@ -10,6 +10,8 @@ from betaflow.reliability.limit_state import LimitState, combine
 from betaflow.reliability.population import Band, Population, populate
 from betaflow.reliability.problem import Observations
 
+UNSEEN = 0.05
+"""The share of a failure probability that may lie beyond the reach of refinement's runs."""
 _MATTERS = 0.05
 
 
@@ -33,11 +35,15 @@ class Assessment:
         """The modes that matter and have too few runs near their limit."""
         return [name for name, count in self.near.items() if count < focus.ENOUGH_NEAR]
 
-    def unexplored(self, share: float) -> tuple[Array, float]:
-        """Directions, and the distance along them, in which `share` of the failure probability could hide."""
-        distance = exploration.radius(self.band.pf, share)
-        density = self.population.density
-        return exploration.unexplored(self.state, self.runs, density.shares @ density.centres, distance), distance
+    def unexplored(self, *, thorough: bool) -> tuple[Array, float]:
+        """Directions in which a share of the failure probability could hide, and the distance along them.
+
+        Refinement is `thorough`, so that what satisfies it also satisfies the verdict.
+        """
+        far, usual, close = (exploration.radius(self.band.pf, share) for share in (UNSEEN, 0.2, 0.3))
+        distance, expected = (far, [close]) if thorough else (usual, [close, usual, far])
+        centre = self.population.density.shares @ self.population.density.centres
+        return exploration.unexplored(self.state, self.runs, centre, distance, expected), distance
 
 
 def _shaping_modes(population: Population) -> list[str]:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from betaflow.arrays import Array
-from betaflow.reliability.importance import squared_distances
+from betaflow.arrays import Array, squared_distances
 from betaflow.reliability.limit_state import LimitState
 from betaflow.reliability.problem import Observations
 from betaflow.uncertainty.space import Points

@@ -40,9 +40,10 @@ def _embed(state: LimitState, rows: Array) -> Array:
     return u
 
 
-def unexplored(state: LimitState, runs: Observations, centre: Array, distance: float) -> Array:
-    """Unit vectors over the random inputs along which no run has gone `distance` and no failure is predicted.
+def unexplored(state: LimitState, runs: Observations, centre: Array, distance: float, expected: list[float]) -> Array:
+    """Unit vectors over the random inputs along which no run has gone `distance`.
 
+    Those are left out along which failure is predicted anyway, at one of the distances `expected`.
     `centre` is the mean of the predicted failures; its mirror image is checked too, as symmetry is common.
     """
     columns = random_inputs(state)
@@ -59,7 +60,9 @@ def unexplored(state: LimitState, runs: Observations, centre: Array, distance: f
     reached = (np.abs(directions[:, None]) * gaps / scatter).sum(axis=2).min(axis=1) < 0.02
     reached |= (directions @ visited.T).max(axis=1) >= _REACH * distance
     typical = state.margin(np.zeros((1, state.dimensions)))[0] < 0
-    return directions[~reached & ((state.margin(_embed(state, distance * directions)) < 0) == typical)]
+    for length in expected:
+        reached |= (state.margin(_embed(state, length * directions)) < 0) != typical
+    return directions[~reached]
 
 
 def probes(state: LimitState, directions: Array, distance: float, rng: np.random.Generator) -> Array:

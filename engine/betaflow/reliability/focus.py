@@ -21,7 +21,7 @@ def remoteness(problem: Problem, mode: Mode, runs: Observations) -> Array:
     """
     y = runs.responses[mode.response][runs.succeeded]
     typical = y[: max(int(runs.succeeded[: runs.design].sum()), 2)]
-    centre, scatter = float(np.median(typical)), float(typical.std())
+    centre, scatter = float(np.median(typical)), float(typical.std() or y.std())
     limit, limit_scatter = problem.limit_moments(mode)
     if scatter == 0 and limit_scatter == 0:
         return np.full(len(y), np.inf)

@@ -58,10 +58,10 @@ def design_point(margin: Margin, start: Array) -> DesignPoint:
         slope = float(np.linalg.norm(gradient))
         if slope < 1e-9:
             break
-        beta = (value - gradient @ u) / slope
+        beta = float(value - gradient @ u) / slope
         step = -beta * gradient / slope - u
         if abs(value) / slope < 1e-4 and np.linalg.norm(step) < 5e-3:
-            return DesignPoint(u, float(beta), True, iteration, _second_order(margin, u, gradient, beta))
+            return DesignPoint(u, beta, True, iteration, _second_order(margin, u, gradient, beta))
         trials = u + lengths[:, None] * step
         penalty = 2 * max(float(np.linalg.norm(u)), abs(beta)) / slope
         merits = 0.5 * (trials**2).sum(axis=1) + penalty * np.abs(margin(trials))

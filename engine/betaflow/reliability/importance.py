@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from betaflow.arrays import Array
+from betaflow.arrays import Array, squared_distances
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,6 @@ class Mixture:
         constants = np.log(self.shares) - dimensions * np.log(self.scales)
         logs += (constants - 0.5 * precision * (self.centres**2).sum(axis=1))[:, None]
         return u.T, 1 / (np.exp(np.minimum(logs, 600, out=logs), out=logs).sum(axis=0) + 1e-300)
-
-
-def squared_distances(rows: Array, columns: Array) -> Array:
-    return np.maximum((rows**2).sum(axis=1)[:, None] + (columns**2).sum(axis=1) - 2 * rows @ columns.T, 0)
 
 
 def fit_mixture(u: Array, rng: np.random.Generator) -> Mixture:

@@ -89,7 +89,7 @@ class LimitState:
 
     def mode_signs(self, points: Points) -> dict[str, Array]:
         """Numbers with the signs of `mode_margins`. A surrogate is evaluated in full only where its sign is open."""
-        signs = {}
+        signs: dict[str, Array] = {}
         for response in self.responses:
             fitted, envelope = self.surrogates[response], self._envelopes.get(response)
             limits = {n: self._limit(n, points) for n in self.modes if self.problem.modes[n].response == response}

@@ -13,6 +13,8 @@ from betaflow.reliability.subset import subset_simulation
 from betaflow.uncertainty.space import Points
 
 CONFIDENCE = 1.96
+_PAIRED = 200
+_LEAST_COHERENCE = 0.15  # a surrogate that rounds off a kink errs on one side all along it, and does not know that
 
 
 @dataclass(frozen=True)
@@ -54,16 +56,34 @@ class Population:
         mass = float(self.weights @ failed)
         return mass if mass < 0.5 else max(0.0, 1 - float(self.weights @ (1 - failed.astype(float))))
 
-    def band(self, unknown: Array | None = None) -> Band:
-        """All errors are taken to act together, in one direction. Samples marked `unknown` may go either way.
+    @cached_property
+    def coherence(self) -> float:
+        """The share of the error's variance that the doubtful samples have in common. The rest averages out."""
+        doubt = np.cumsum(self.weights * np.exp(-0.5 * np.minimum(self.scores**2, 1000)))
+        rows = np.searchsorted(doubt, doubt[-1] * (np.arange(_PAIRED) + 0.5) / _PAIRED)
+        total = 0.0
+        for name, scores in self.mode_scores().items():
+            own, rows = rows[scores[rows] == self.scores[rows]], rows[scores[rows] != self.scores[rows]]
+            if len(own):
+                covariance = self.state.surrogates[self.state.problem.modes[name].response].covariance(self.points[own])
+                deviations = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+                total += len(own) * float(np.clip(covariance / deviations / deviations[:, None], 0, 1).mean())
+        return min(_LEAST_COHERENCE + (1 - _LEAST_COHERENCE) * total / _PAIRED, 0.99)
 
-        The expected probability bounds it too: that counts large regions in which failure is merely unlikely.
+    def band(self, unknown: Array | None = None) -> Band:
+        """The probability when the errors' common part is at either end of its 95 % range.
+
+        Samples marked `unknown` may go either way. Each sample's own chance of failing bounds the upper end too: that
+        counts large regions in which failure is merely unlikely.
         """
-        surely, possibly, expected = self.scores < -CONFIDENCE, self.scores < CONFIDENCE, ndtr(-self.scores)
+        common, own = CONFIDENCE * np.sqrt(self.coherence), np.sqrt(1 - self.coherence)
+        possibly = np.maximum(ndtr((common - self.scores) / own), ndtr(-self.scores))
+        surely = ndtr((-common - self.scores) / own)
         if unknown is not None:
-            surely, possibly = surely & ~unknown, possibly | unknown
-        pf, high = self.probability(self.scores < 0), self.probability(np.maximum(possibly, expected))
-        return Band(pf, min(self.probability(surely), pf), max(high, pf))
+            surely, possibly = surely * ~unknown, np.maximum(possibly, unknown)
+        pf, low, high = map(self.probability, (self.scores < 0, surely, possibly))
+        half = (high - low) / 2
+        return Band(pf, max(min(low, pf - 0.7 * half), low * pf / (high or 1)), max(high, min(pf + 0.7 * half, 1)))
 
 
 def _evaluate(state: LimitState, u: Array, weights: Array, density: Mixture, rng: np.random.Generator) -> Population:

@@ -17,7 +17,6 @@ from betaflow.study.analysis import Refinement
 from betaflow.surrogates.fitted import Fitted
 
 _SAMPLES = 20_000
-_HIDDEN_SHARE = 0.05
 _MODE_SHARE = 0.01  # of the system's Pf, from which a mode is refined for its own sake
 _MODE_TOLERANCE = 0.18
 _CRASH_ALLOWANCE = 10  # failed runs that may be spent on tracing the edge of a region where the solver fails
@@ -59,7 +58,7 @@ def _into_the_unknown(assessment: Assessment, tolerance: float, rng: np.random.G
 
 def _probes(assessment: Assessment, rng: np.random.Generator) -> Array:
     inputs, state = assessment.state.problem.inputs, assessment.state
-    directions, distance = assessment.unexplored(_HIDDEN_SHARE)
+    directions, distance = assessment.unexplored(thorough=True)
     if not len(directions):
         return np.empty((0, len(inputs)))
     u = exploration.probes(state, directions, 1.03 * distance, rng)

@@ -7,12 +7,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from betaflow.reliability import crashes
-from betaflow.reliability.assessment import Assessment
+from betaflow.reliability.assessment import UNSEEN, Assessment
 from betaflow.reliability.exploration import random_inputs
 from betaflow.reliability.population import Band
 
 NARROW = 0.25
-_HIDDEN_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -38,8 +37,9 @@ def _joined(sampling: Band, model: Band) -> Band:
     ratio = pf / model.pf if pf and 0.5 < model.pf / pf < 2 else 1.0
     below = pf - model.low * ratio
     above = model.high * ratio - pf
-    low = pf - math.hypot(max(below, 0), pf - sampling.low)
-    high = pf + math.hypot(max(above, 0), sampling.high - pf)
+    unseen = UNSEEN * min(pf, 1 - pf)
+    low = pf - math.hypot(max(below, 0), pf - sampling.low, unseen)
+    high = pf + math.hypot(max(above, 0), sampling.high - pf, unseen)
     return Band(pf, max(low, 0.0), min(high, 1.0))
 
 
@@ -67,7 +67,7 @@ def _lack_of_evidence(assessment: Assessment, band: Band, more_runs: str) -> lis
     if assessment.unsupported:
         counts = ", ".join(f"{assessment.near[name]} for {name}" for name in assessment.unsupported)
         reasons.append(f"Too few solver runs lie near the limit ({counts}), so the surrogate extrapolates. {more_runs}")
-    directions, distance = assessment.unexplored(_HIDDEN_SHARE)
+    directions, distance = assessment.unexplored(thorough=False)
     if len(directions):
         inputs, columns = assessment.state.problem.inputs, random_inputs(assessment.state)
         names = list(dict.fromkeys(inputs.names[columns[j]] for j in np.abs(directions).argmax(axis=1)))

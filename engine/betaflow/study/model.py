@@ -102,9 +102,10 @@ class Study(Section):
             for name, analysis in analyses.items():
                 for variable in analysis.variables:
                     _require(variable, self.variables, f"{section}.{name}", "a variable")
+        known: dict[str, Collection[str]]
         known = {"failure_mode": self.failure_modes, "resonance": self.resonance, "interference": self.interference}
         for kind, name in self.fault_tree.links if self.fault_tree else ():
-            _require(name, list(known[kind]), "fault_tree.events", f"a {kind.replace('_', ' ')} of this study")
+            _require(name, known[kind], "fault_tree.events", f"a {kind.replace('_', ' ')} of this study")
 
     def _check_correlation(self) -> None:
         seen = set()

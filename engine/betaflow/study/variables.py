@@ -7,7 +7,7 @@ from pydantic import Field, Tag, model_validator
 from betaflow.study.base import Number, Positive, Section, by_shape, has_key
 from betaflow.study.fuzzy import Fuzzy
 
-_MOMENTS = [("mean", "std"), ("mean", "cov")]
+_MOMENTS: list[tuple[str, ...]] = [("mean", "std"), ("mean", "cov")]
 _FORMS: dict[str, list[tuple[str, ...]]] = {
     "normal": _MOMENTS,
     "lognormal": _MOMENTS,

@@ -9,6 +9,7 @@ import numpy as np
 from betaflow.arrays import Array
 from betaflow.surrogates.ensemble import Ensemble
 from betaflow.surrogates.kriging import Kriging
+from betaflow.surrogates.roughness import Roughness, fit_roughness
 from betaflow.surrogates.transforms import Transform
 from betaflow.uncertainty.space import Points
 
@@ -48,6 +49,7 @@ class Fitted:
     """What tuning on the held-out runs is expected to have gained in `loss`."""
     inflation: float = 1.0
     """Multiplies the model's own error estimate."""
+    roughness: Roughness | None = None
     details: dict[str, Any] = field(default_factory=dict)
 
     def features(self, points: Points) -> Array:
@@ -56,11 +58,18 @@ class Fitted:
     def mean(self, points: Points) -> Array:
         return self.model.mean(self.features(points))
 
+    def _factors(self, features: Array) -> Array:
+        if self.roughness is None:
+            return np.full(len(features), self.inflation)
+        return self.inflation * self.roughness(self.model.mean.scaled(features), self.model.mean.centres)
+
     def deviation(self, points: Points) -> Array:
-        return self.inflation * self.model.deviation(self.features(points))
+        features = self.features(points)
+        return self._factors(features) * self.model.deviation(features)
 
     def covariance(self, points: Points) -> Array:
-        return self.inflation**2 * self.model.covariance(self.features(points))
+        factors = self._factors(features := self.features(points))
+        return np.outer(factors, factors) * self.model.covariance(features)
 
     def predict(self, points: Points) -> Array:
         """The response itself."""
@@ -91,8 +100,10 @@ class Fitted:
             return replace(
                 self, model=replace(self.model, misfit=max(misfit, 1e-8 * self.model.misfit)), inflation=max(recent, 1)
             )
-        held_out = float(np.sqrt(np.average((self.residuals / self.deviations) ** 2, weights=weights)))
-        return replace(self, inflation=max(held_out, recent, 0.7))
+        scores = self.residuals / self.deviations
+        roughness, factors = fit_roughness(self.model.mean.centres, scores)
+        held_out = float(np.sqrt(np.average((scores / factors) ** 2, weights=weights)))
+        return replace(self, inflation=max(held_out, recent, 0.7), roughness=roughness)
 
 
 def ranked(candidates: Sequence[Fitted], weights: Array | None = None, limits: Sequence[float] = ()) -> list[Fitted]:
