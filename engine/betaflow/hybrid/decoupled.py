@@ -75,7 +75,7 @@ def _steps(model: Model, x: Array) -> Array:
         score = np.clip(law.to_normal(x[column : column + 1]), -REACH, REACH)
         steps[column] = max(np.diff(law.from_normal(score + np.array([-1.0, 0.0, 1.0]))).min(), 0.02 * law.std)
     off_centre = np.abs(x[model.space.intervals] - model.midpoints) / model.radii
-    steps[model.space.intervals] = model.radii * np.where((off_centre > 0) & (off_centre < 0.75), 0.4, 1)
+    steps[model.space.intervals] = model.radii * np.where((off_centre > 0) & (off_centre < 0.9), 0.4, 1)
     return np.minimum(steps, (model.high - model.low) / 2)
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import product
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from betaflow.reliability.limit_state import combine
 from betaflow.study.system import Logic
 
 _PILOT, _BLOCK = 10, 200
-_MOST_CORNERS = 16
 
 
 @dataclass
@@ -24,20 +22,13 @@ class Counts:
     found: dict[tuple[Logic, int], Array] = field(default_factory=dict)
 
 
-def _starts(model: Model, u: Array) -> list[Array]:
-    """The intervals' midpoints, and their corners while those are few."""
-    sides = list(zip(model.low[model.space.intervals], model.high[model.space.intervals], strict=True))
-    corners = product(*sides) if 2 ** len(sides) <= _MOST_CORNERS else ()
-    return [model.values(u, np.array(y)) for y in (model.midpoints, *corners)]
-
-
 def _margin(model: Model, logic: Logic, scales: dict[str, float], x: Array) -> Array:
     return combine(logic, {name: margin / scales[name] for name, margin in model.margins(x).items()})
 
 
 def _block(model: Model, u: Array, scales: dict[str, float]) -> dict[tuple[Logic, int], Array]:
     """One failing point settles a sample's worst case, and one safe point its best case."""
-    counts, starts = {}, _starts(model, u)
+    counts, starts = {}, interval_search.midpoint_and_corners(model, u)
     for sign in (WORST, BEST):
         ends: list[Array] = []  # the system starts from its modes' extremes too, which cost no further run
         for logic in dict.fromkeys((*model.problem.modes, model.problem.system)):

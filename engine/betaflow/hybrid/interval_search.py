@@ -1,6 +1,7 @@
 """The inner loop of the two baselines: the worst or best interval values, by solver runs, for many points at once."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -8,9 +9,16 @@ from betaflow.arrays import Array
 from betaflow.hybrid import parabolas
 from betaflow.hybrid.model import Margin, Model
 
-_SWEEPS = 8
+_SWEEPS, _MOST_CORNERS = 12, 16
 _FINEST = 0.25  # the step, in radii, at which an optimum inside an interval counts as found
 _NEGLIGIBLE = 2e-3  # of what the intervals can change
+
+
+def midpoint_and_corners(model: Model, u: Array) -> list[Array]:
+    """Starts for the samples `u`. The corners are left out when they are many."""
+    sides = list(zip(model.low[model.space.intervals], model.high[model.space.intervals], strict=True))
+    corners = product(*sides) if 2 ** len(sides) <= _MOST_CORNERS else ()
+    return [model.values(u, np.array(y)) for y in (model.midpoints, *corners)]
 
 
 def extreme(
@@ -55,8 +63,9 @@ def extreme(
         trials[:, columns] = local.extreme(sign, *near)
         offer(rows, trials, margin(trials))
         y = x[rows][:, columns]
-        coarse = (np.minimum(y - low, high - y) > 1e-6 * model.radii) & (reach[rows] > _FINEST)
-        coarse &= np.abs(local.rises).max(axis=0) > negligible[rows, None]
+        changes = np.abs(local.rises).max(axis=0)
+        coarse = (reach[rows] > _FINEST) | (least[rows, None] - changes < enough)  # a kink may dip below `enough`
+        coarse &= (np.minimum(y - low, high - y) > 1e-6 * model.radii) & (changes > negligible[rows, None])
         reach[rows] /= np.where(coarse, 2, 1)
         rows = rows[((before - least[rows] > negligible[rows]) | coarse.any(axis=1)) & (least[rows] >= enough)]
     return x, np.where(np.isfinite(least), sign * least, np.nan), hindered

@@ -50,10 +50,13 @@ class Parabolas:
 
 
 def _offsets(centre: Array, steps: Array, low: Array, high: Array) -> Array:
-    """A step each way. Near an end both go inward: the solver never sees a value outside a variable's range."""
+    """A step each way. Near an end both go inward: the solver never sees a value outside a variable's range.
+
+    One of the two then stays close, so that an optimum just inside the end shows.
+    """
     below, above = np.minimum(centre - low, steps), np.minimum(high - centre, steps)
     inward = np.where(above < steps / 4, np.maximum(low - centre, -2 * steps), np.minimum(high - centre, 2 * steps))
-    return np.where(np.minimum(below, above) < steps / 4, [inward / 2, inward], [-below, above])
+    return np.where(np.minimum(below, above) < steps / 4, [inward / 8, inward], [-below, above])
 
 
 def fit(margin: Margin, x: Array, columns: Array, steps: Array, low: Array, high: Array) -> Parabolas:

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from betaflow.expressions import Expression
+from betaflow.hybrid.methods import bounds
+from betaflow.hybrid.model import Model
+from betaflow.reliability.problem import Problem
+from betaflow.study.model import Study
+from betaflow.study.variables import constant_value
+
+
+@pytest.fixture
+def analyse():
+    """Runs a method on formulas, each of which fails below 0. Returns the results and the batches that were solved."""
+
+    def run(method, variables, outputs, *, correlation=(), system=None, limit=0, **settings):
+        outputs = {"g": outputs} if isinstance(outputs, str) else outputs
+        study = Study(
+            variables=variables,
+            correlation=list(correlation),
+            solver={"kind": "expression", "outputs": outputs},
+            failure_modes={name: {"response": name, "below": limit} for name in outputs},
+            system=system,
+            hybrid={"method": method, **settings},
+        )
+        varying = [name for name, spec in study.variables.items() if constant_value(spec) is None]
+        inputs, batches = sorted(set(varying) - {str(limit)}), []
+
+        def solve(values):
+            batches.append(values)
+            with np.errstate(all="ignore"):
+                named = dict(zip(inputs, values.T, strict=True))
+                return {name: Expression(text).evaluate(named) for name, text in outputs.items()}
+
+        problem = Problem(study.variables, inputs, study.correlation, study.failure_modes, study.logic)
+        return bounds(Model(problem, solve, study.hybrid.max_runs), study.hybrid, seed=1), batches
+
+    return run
