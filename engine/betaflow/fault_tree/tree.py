@@ -1,8 +1,9 @@
 """A fault tree's logic: named gates over named events."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,27 @@ def unused_name(stem: str, taken: Callable[[str], bool]) -> str:
         number += 1
         name = f"{stem}_{number}"
     return name
+
+
+@dataclass
+class Definitions:
+    """What a study and its files define. An event holds its settings, a probability, or None if it has neither."""
+
+    gates: dict[str, Gate] = field(default_factory=dict)
+    events: dict[str, Any] = field(default_factory=dict)
+    houses: dict[str, bool] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    inline: dict[str, Gate] = field(default_factory=dict)
+    """The gates that were written in place. Their names are ours."""
+    reserved: set[str] = field(default_factory=set)
+
+    def named(self) -> set[str]:
+        return {*self.gates, *self.events, *self.houses}
+
+    def unnamed(self, owner: str, gate: Gate) -> str:
+        name = unused_name(f"{owner} #{len(self.inline) + 1}", self.reserved.__contains__)
+        self.inline[name] = gate
+        return name
 
 
 @dataclass(frozen=True)

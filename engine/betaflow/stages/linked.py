@@ -1,34 +1,79 @@
 """Stages `resonance`, `interference` and `fault_tree`: the analyses that may build on the simulation."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from betaflow.files import read_json, write_json
 from betaflow.stages import layout
+from betaflow.stages.case import Case
 from betaflow.stages.job import Job
-from betaflow.study.variables import Interval
+from betaflow.study.interference import Interference
+from betaflow.study.resonance import Resonance
+from betaflow.study.variables import constant_value
 
 
-def _product(job: Job, name: str, wanted: object) -> Any:
-    return read_json(job.out / name) if wanted else None
+def _related(case: Case, names: Iterable[str]) -> frozenset[str]:
+    """Those of the variables that vary, and those correlated with them."""
+    own = {name for name in names if constant_value(case.study.variables[name]) is None}
+    return frozenset(own.union(*(pair.between for pair in case.study.correlation if own.intersection(pair.between))))
 
 
-def _shared(job: Job, analyses: dict[str, Any]) -> tuple[dict[str, Any], Any]:
-    variables = {name: spec for name, spec in job.case.study.variables.items() if not isinstance(spec, Interval)}
-    return variables, _product(job, layout.SIMULATION, any(each.responses for each in analyses.values()))
+def _simulation(job: Job, analyses: Mapping[str, Resonance | Interference]) -> Any:
+    """The simulation, where each response in use also has its `observed` range, its `doubts` and its `trends`."""
+    if not any(each.responses for each in analyses.values()):
+        return None
+    import numpy as np
+
+    from betaflow.reliability.coverage import coverage_gaps
+    from betaflow.reliability.resonance_trend import without_trend
+    from betaflow.stages.observations import all_observations, problem_of
+    from betaflow.stages.surrogates import final_surrogates
+
+    case, problem, simulation = job.case, problem_of(job.case), read_json(job.out / layout.SIMULATION)
+    runs = all_observations(job, problem.inputs)
+    surrogates = final_surrogates(job, problem, runs)
+    doubts = coverage_gaps(problem.inputs, runs) if case.is_table else []
+    if failed := int((~runs.succeeded).sum()):
+        doubts.append(f"{failed} solver runs failed, so the response is unknown there. Mend them, then --retry-failed.")
+    for analysis in analyses.values():
+        for name in analysis.responses:
+            response, fitted = simulation["responses"][name], surrogates[name]
+            response |= {"observed": [fitted.observed.min(), fitted.observed.max()], "doubts": doubts}
+            trends = response.setdefault("trends", {})
+            for variable in analysis.variables - set(trends):
+                if variable in case.inputs:
+                    rng, points = np.random.default_rng([case.study.seed, 10]), runs.points[runs.succeeded]
+                    trends[variable] = without_trend(problem.inputs, fitted, variable, points, rng)
+                elif _related(case, [variable]).intersection(case.inputs):
+                    ignored = f"The correlation of {variable} with {name} is ignored. Add it to design.inputs."
+                    trends[variable] = {"doubts": [*doubts, ignored]}
+    return simulation
+
+
+def _sources(case: Case, kind: str, name: str) -> frozenset[str]:
+    """The variables that a result rests on."""
+    study = case.study
+    if kind == "failure_mode":
+        limit = study.failure_modes[name].limit
+        return _related(case, [*case.inputs, *([limit] if isinstance(limit, str) else [])])
+    analysis = study.resonance[name] if kind == "resonance" else study.interference[name]
+    return _related(case, [*analysis.variables, *(case.inputs if analysis.responses else [])])
 
 
 def resonance(job: Job) -> None:
     from betaflow.stages.resonance import analyse
 
     study = job.case.study
-    write_json(job.out / layout.RESONANCE, analyse(study.resonance, *_shared(job, study.resonance), study.seed))
+    results = analyse(study.resonance, study.variables, _simulation(job, study.resonance), study.seed)
+    write_json(job.out / layout.RESONANCE, results)
 
 
 def interference(job: Job) -> None:
     from betaflow.stages.interference import analyse
 
     study = job.case.study
-    write_json(job.out / layout.INTERFERENCE, analyse(study.interference, *_shared(job, study.interference)))
+    results = analyse(study.interference, study.variables, _simulation(job, study.interference))
+    write_json(job.out / layout.INTERFERENCE, results)
 
 
 def fault_tree(job: Job) -> None:
@@ -36,6 +81,8 @@ def fault_tree(job: Job) -> None:
 
     tree: Any = job.case.study.fault_tree
     kinds = {kind for kind, _ in tree.links}
-    products = (layout.SIMULATION, layout.RESONANCE, layout.INTERFERENCE)
-    linked = [_product(job, name, kind in kinds) for name, kind in zip(products, layout.LINKS, strict=True)]
-    write_json(job.out / layout.FAULT_TREE, analyse(tree, job.case.folder, job.out, *linked))
+    products = zip(layout.LINKS, (layout.SIMULATION, layout.RESONANCE, layout.INTERFERENCE), strict=True)
+    simulation, *others = [read_json(job.out / name) if kind in kinds else None for kind, name in products]
+    sources = {link: _sources(job.case, *link) for link in tree.links}
+    results = analyse(tree, job.case.folder, job.out, simulation, others[0], others[1], sources)
+    write_json(job.out / layout.FAULT_TREE, results)

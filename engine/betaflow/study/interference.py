@@ -6,7 +6,7 @@ from pydantic import Field, Tag, model_validator
 
 from betaflow.study.base import Number, Section, by_shape, has_key
 from betaflow.study.fuzzy import Fuzzy, Widths
-from betaflow.study.variables import Random
+from betaflow.study.resonance import Sources, kind_of_source
 
 Weight = Annotated[Number, Field(ge=0, le=1)]
 
@@ -19,16 +19,12 @@ class FromResponse(Section):
 
 
 def _kind_of_peak(given: Any) -> str | None:
-    if isinstance(given, str):
-        return "<name>"
-    return next((f"<{key}>" for key in ("distribution", "response") if has_key(given, key)), None)
+    return "<response>" if has_key(given, "response") else kind_of_source(given)
 
 
 Peak = Annotated[
-    Annotated[Random, Tag("<distribution>")]
-    | Annotated[FromResponse, Tag("<response>")]
-    | Annotated[str, Tag("<name>")],
-    by_shape(_kind_of_peak, "give a distribution, the name of a variable, or {response: NAME}"),
+    Sources | Annotated[FromResponse, Tag("<response>")],
+    by_shape(_kind_of_peak, "give a distribution, a number, the name of a variable, or {response: NAME}"),
 ]
 
 
@@ -36,7 +32,7 @@ class Stress(Section):
     """A fuzzy stress whose peak is random."""
 
     peak: Peak
-    """Where the membership is 1: a distribution, the name of a variable, or `{response: NAME}`."""
+    """Where the membership is 1: a distribution, a number, the name of a variable, or `{response: NAME}`."""
     fuzzy: Literal["half_ridge"] = "half_ridge"
     """The flanks are raised cosines."""
     spread: Widths
@@ -47,12 +43,13 @@ class Interference(Section):
     """The probability that a fuzzy stress with a random peak overcomes a fuzzy strength (Huang et al. 2015)."""
 
     stress: Stress
+    """Its `peak` and `spread`."""
     strength: Fuzzy
     """A half-ridge number."""
     weights: tuple[Weight, Weight] = (0.8, 0.2)
     """Of the two memberships' overlap, and of the strength's membership at the stress peak. They add up to 1."""
     beyond_peak: Literal["failed", "membership"] = "failed"
-    """A stress above the strength's peak has `failed`. With `membership`, as in the paper, it counts as safe again."""
+    """`failed` holds the strength's membership at 1 above its peak. With `membership` a huge stress counts as safe."""
     tolerance: float = Field(default=1e-8, ge=1e-14, le=0.1)
     """The Fourier series stops when Pf changes by less than this fraction."""
     max_terms: int = Field(default=4096, ge=8, le=65_536)

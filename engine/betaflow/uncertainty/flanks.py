@@ -22,6 +22,10 @@ class Flank(ABC):
         """The membership at t >= 0."""
 
     @abstractmethod
+    def fall(self, t: Array) -> Array:
+        """How fast the membership falls at t, up to `reach`."""
+
+    @abstractmethod
     def distance(self, alpha: Array) -> Array:
         """The t at which the membership is alpha."""
 
@@ -47,6 +51,9 @@ class Straight(Flank):
 
     def height(self, t: Array) -> Array:
         return np.maximum(1 - t, 0)
+
+    def fall(self, t: Array) -> Array:
+        return np.ones_like(t)
 
     def distance(self, alpha: Array) -> Array:
         return 1 - alpha
@@ -80,6 +87,9 @@ class Ridge(Flank):
     def height(self, t: Array) -> Array:
         return np.sin(np.pi / 2 * np.maximum(1 - t, 0)) ** 2
 
+    def fall(self, t: Array) -> Array:
+        return np.pi / 2 * np.sin(np.pi * t)
+
     def distance(self, alpha: Array) -> Array:
         return np.arctan2(np.sqrt(1 - alpha), np.sqrt(alpha)) / (np.pi / 2)
 
@@ -111,6 +121,9 @@ class Gaussian(Flank):
 
     def height(self, t: Array) -> Array:
         return np.exp(-np.square(np.minimum(t, 40)))
+
+    def fall(self, t: Array) -> Array:
+        return 2 * t * self.height(t)
 
     def distance(self, alpha: Array) -> Array:
         with np.errstate(divide="ignore"):

@@ -1,0 +1,162 @@
+"""The probability of resonance with a fuzzy natural frequency (Zhang, Lu and Li 2014).
+
+It is the complement of the paper's reliability. Computing it directly keeps the digits of a small one.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from betaflow.arrays import Array
+from betaflow.uncertainty.families import Marginal, normal_density
+from betaflow.uncertainty.fuzzy import FuzzyNumber
+from betaflow.uncertainty.quadrature import SCORES, integrate
+from betaflow.uncertainty.tabulated import expectation
+
+_TOLERANCE = 1e-8
+"""On the lesser of the two rules that estimate the error; the result is some orders of magnitude closer."""
+_LAST_LEVEL = 26.0
+"""In Gaussian flank widths: the membership there is 1e-294."""
+_BLOCK = 250_000
+
+
+@dataclass(frozen=True)
+class Excitation:
+    """Frequencies `slopes` × X + `offset` of one random X. Each excites whatever lies within `margin` of it."""
+
+    law: Marginal
+    margin: float
+    slopes: tuple[float, ...] = (1.0,)
+    offset: float = 0.0
+
+    def lines(self, scores: Array) -> Array:
+        """Shape (lines, scores): the frequencies at these normal scores of X."""
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(np.outer(self.slopes, self.law.from_normal(scores)) + self.offset)
+
+    @cached_property
+    def marks(self) -> Array:
+        """Frequencies between which `chance` is smooth."""
+        lines = self.lines(SCORES)
+        return np.unique([lines - self.margin, lines + self.margin])
+
+    def chance(self, frequency: Array) -> Array:
+        """The probability that any line excites this frequency. Where bands overlap, they count once."""
+        with np.errstate(all="ignore"):
+            slopes = np.reshape([slope or 1e-100 for slope in self.slopes], (-1, *[1] * np.ndim(frequency)))
+            ends = [(frequency - self.offset + side * self.margin * np.sign(slopes)) / slopes for side in (-1, 1)]
+            low, high = (np.sort(end, axis=0) if len(slopes) > 1 else end for end in ends)
+            low[1:] = np.maximum(low[1:], high[:-1])
+            # Below the median the distribution function keeps its digits, and above it the survival function.
+            upper = low > self.law.from_normal(np.zeros(1))[0]
+            between = np.empty_like(low)
+            between[upper] = self.law.sf(low[upper]) - self.law.sf(high[upper])
+            between[~upper] = self.law.cdf(high[~upper]) - self.law.cdf(low[~upper])
+        return np.clip(between.sum(axis=0), 0, 1)
+
+
+@dataclass(frozen=True)
+class CutLaw:
+    """The frequency's law within a cut, in offsets from the cut's middle. `c` and `std` are those of eq. 16."""
+
+    kind: str
+    c: float = 5.0
+    std: float = math.inf
+
+    def _scale(self, half: Array) -> Array:
+        return np.minimum(self.std, 2 * half / self.c)
+
+    def marks(self, half: Array) -> Array:
+        """Shape (cuts, marks): offsets that enclose all of the law, and between which it is smooth."""
+        if self.kind in ("uniform", "linear"):
+            return np.outer(half, [-1, 0, 1])
+        return np.clip(np.outer(self._scale(half), SCORES), -half[:, None], half[:, None])
+
+    def density(self, offset: Array, half: Array) -> Array:
+        if self.kind in ("uniform", "linear"):
+            return (0.5 if self.kind == "uniform" else 1 - np.abs(offset) / half) / half
+        scale = self._scale(half)
+        return normal_density(offset / scale) / (scale * special.erf(half / scale / math.sqrt(2)))
+
+    def draw(self, half: Array, uniform: Array) -> Array:
+        """Offsets, from numbers that are uniform on (-1, 1)."""
+        if self.kind in ("uniform", "linear"):
+            return half * (uniform if self.kind == "uniform" else np.sign(uniform) * (1 - np.sqrt(np.abs(uniform))))
+        scale = self._scale(np.maximum(half, 1e-200)) * math.sqrt(2)
+        return scale * special.erfinv(uniform * special.erf(half / scale))
+
+
+def _cuts(number: FuzzyNumber, t: Array) -> tuple[Array, Array]:
+    """The middle and the half length of the cuts that reach t flank widths out."""
+    middle = (number.low + number.high) / 2 + t * (number.right - number.left) / 2
+    return middle, (number.high - number.low) / 2 + t * (number.right + number.left) / 2
+
+
+def _in_cuts(number: FuzzyNumber, t: Array, law: CutLaw, excitation: Excitation) -> Array:
+    """Eq. 10, for each cut."""
+    middle, half = _cuts(number, t.ravel())
+    half = np.maximum(half, 1e-100)
+    own = law.marks(half)
+    edges = np.hstack([own, np.clip(excitation.marks - middle[:, None], own[:, :1], own[:, -1:])])
+    found, _ = integrate(lambda x, i: law.density(x, half[i]) * excitation.chance(middle[i] + x), edges, _TOLERANCE)
+    return found.reshape(t.shape)
+
+
+def _levels(number: FuzzyNumber, law: CutLaw, excitation: Excitation) -> Array:
+    """Values of t at which a cut's end or middle meets a band, so that no narrow stretch of levels is missed."""
+    last, growth = min(number.flank.reach, _LAST_LEVEL), number.left + number.right
+    lines = excitation.lines(np.array([-37.0, 0, 37]))
+    bands = np.r_[lines.ravel() - excitation.margin, lines.ravel() + excitation.margin]
+    t = [np.array([0, 1, 2, 4, 8, last])]
+    with np.errstate(all="ignore"):
+        t += [(number.low - bands) / number.left, (bands - number.high) / number.right]
+        if math.isfinite(law.std):
+            t.append(np.array([(law.c * law.std - (number.high - number.low)) / growth]))
+            bands = (bands[:, None] + law.std * np.array([-8, 0, 8])).ravel()
+        t.append((2 * bands - number.low - number.high) / np.float64(number.right - number.left))
+        finest = max(number.high - number.low, excitation.margin) / growth
+    t.append(0.1 ** np.arange(1, np.clip(-np.log10(finest), 0, 300) + 1))
+    return np.unique(np.clip(np.nan_to_num(np.concatenate(t)), 0, last))
+
+
+def fuzzy_probability(number: FuzzyNumber, law: CutLaw, excitation: Excitation) -> tuple[float, float]:
+    """Eq. 11 by quadrature, and an estimate of its error."""
+    if number.left == number.right == 0:
+        found = float(_in_cuts(number, np.zeros(1), law, excitation)[0])
+        return min(found, 1.0), _TOLERANCE * found
+    edges = _levels(number, law, excitation)[None]
+    total, error = integrate(lambda t, _: number.flank.fall(t) * _in_cuts(number, t, law, excitation), edges, 1e-8)
+    return min(float(total[0]), 1.0), float(error[0])
+
+
+def random_probability(
+    frequency: Marginal, excitation: Excitation, within: tuple[float, float] | None = None
+) -> tuple[float, float]:
+    """The conventional model, in which the frequency is random; and an estimate of its error."""
+    found, error = expectation(frequency, excitation.chance, excitation.marks, within)
+    return min(found, 1.0), error
+
+
+def sampled_probability(
+    frequency: tuple[FuzzyNumber, CutLaw] | Marginal,
+    excitation: Excitation,
+    levels: int,
+    per_level: int,
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    """Eqs. 12 and 13, and the standard error."""
+    means, step = [], max(_BLOCK // (per_level * len(excitation.slopes)), 1)
+    for start in range(0, levels, step):
+        count = min(step, levels - start)
+        if isinstance(frequency, Marginal):
+            drawn = frequency.from_normal(rng.standard_normal((count, per_level)))
+        else:
+            number, law = frequency
+            middle, half = _cuts(number, number.flank.distance(1 - rng.random((count, 1))))
+            drawn = middle + law.draw(half, rng.uniform(-1, 1, (count, per_level)))
+        means.append(excitation.chance(drawn).mean(axis=1))
+    each = np.concatenate(means)
+    return float(each.mean()), float(each.std(ddof=1) / math.sqrt(levels))

@@ -1,0 +1,172 @@
+"""Stage `fault_tree`: from settings, files and linked results to the top event's probability."""
+
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from betaflow.errors import InputError
+from betaflow.fault_tree.analysis import Analysis
+from betaflow.fault_tree.building import TooLarge, build
+from betaflow.fault_tree.cut_sets import CutSets
+from betaflow.fault_tree.events import Events
+from betaflow.fault_tree.links import Links
+from betaflow.fault_tree.model import Link, Model, load_model
+from betaflow.fault_tree.writing import open_psa_text
+from betaflow.files import plain, write_text
+from betaflow.stages.sources import NARROW, named
+from betaflow.study.fault_tree import FaultTree
+
+EXPORT = "fault_tree.xml"
+_DRAWN = 150
+_MATTERS = 0.01
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)
+
+
+def check(spec: FaultTree, folder: Path) -> None:
+    with named("fault_tree"):
+        load_model(spec, folder)
+
+
+def _gates(spec: FaultTree, model: Model, analysis: Analysis, notes: list[str]) -> dict[str, Any]:
+    names = list(model.tree.used_gates)
+    try:
+        analysis = replace(analysis, diagram=build(model.tree, spec.max_nodes, every_gate=True))
+    except TooLarge:
+        names = [model.tree.top]
+        notes.append("Only the top gate has results, as the others need more nodes. Raise fault_tree.max_nodes.")
+    values, bounded = analysis.gates(names)
+    if bounded := [name for name in bounded if name in model.named_gates]:
+        notes.append(f"Because of negation, the spreads of {_listed(bounded)} are only upper bounds.")
+    return {
+        name: dict(zip(("mean", "left", "right"), row, strict=True)) for name, row in zip(names, values, strict=True)
+    }
+
+
+def _cut_sets(spec: FaultTree, analysis: Analysis, notes: list[str]) -> dict[str, Any]:
+    tree, p = analysis.tree, analysis.events.p
+    try:
+        sets = CutSets(analysis.diagram, tree.top, coherent=tree.is_coherent, max_nodes=spec.max_nodes)
+    except TooLarge:
+        notes.append("The minimal cut sets need more nodes, so they were not counted. Raise fault_tree.max_nodes.")
+        return {"cut_set_count": None, "cut_sets": []}
+    leading: list[dict[str, Any]] = [
+        {
+            "events": sorted(tree.events[event] for event in events),
+            "probability": analysis.dependence.together(events, p),
+        }
+        for events in sets.leading(p, spec.cut_sets)
+    ]
+    return {"cut_set_count": sets.count(), "cut_sets": sorted(leading, key=lambda each: -each["probability"])}
+
+
+def _alpha_cuts(spec: FaultTree, analysis: Analysis, notes: list[str]) -> list[dict[str, Any]]:
+    levels = spec.alpha_cuts or [step / 10 for step in range(0 if analysis.events.has_feet else 1, 11)]
+    cuts: list[dict[str, Any]] = []
+    for alpha in sorted(set(levels)):
+        (low, high), exact = analysis.alpha_cut(alpha)
+        cuts.append({"alpha": alpha, "low": low, "high": high, "exact": exact})
+    if not (all(cut["exact"] for cut in cuts) or analysis.dependence.modes or analysis.dependence.loose):
+        notes.append("Many fuzzy events can both cause and prevent the top event, so its α-cuts are only bounds.")
+    return cuts
+
+
+def _doubts(analysis: Analysis, links: Links, interval: list[float], notes: list[str]) -> list[str]:
+    """Grounds for doubt. Where dependence is unknown but does no harm, that goes into `notes`."""
+    whole, (low, high) = analysis.probability, interval
+    reasons = [
+        f"It rests on {links.title(event)}, which is doubtful."
+        for event in links.by_event
+        if links.entry(event)["verdict"] == "doubtful"
+    ]
+    if links.is_hybrid:
+        notes.append("The modes take their worst case over the interval variables. The interval covers the best too.")
+    wide = max(high - whole, 0 if links.is_hybrid else whole - low) > NARROW * whole + 1e-280
+    sizes = {cause: moves.max() for cause, moves in analysis.errors(analysis.events.p).items()}
+    if sizes["dependence"] > _MATTERS * whole:
+        loose = _listed([links.title(event) for event in analysis.dependence.loose])
+        (reasons if wide and sizes["dependence"] > NARROW / 2 * whole else notes).append(
+            f"Variables are shared between {loose} and other events, in a way that was not simulated. The probability "
+            "takes them as independent, and the interval allows for any dependence."
+        )
+    if wide and sizes["sampling"] > NARROW / 2 * whole:
+        reasons.append(
+            "It needs several modes to fail together, which few samples did. Make that combination the study's "
+            "system, so that runs and samples aim at it, or raise simulation.samples."
+        )
+    if wide and not reasons:
+        reasons.append(f"The intervals of the linked results add up to {low:.2g} to {high:.2g}. Narrow the widest.")
+    return reasons
+
+
+def _structure(model: Model, probabilities: Mapping[str, float]) -> dict[str, Any]:
+    """The nodes nearest the top, for drawing."""
+    tree, links = model.tree, {model.tree.events[event]: link for event, link in model.links.items()}
+    nodes: dict[str, Any] = {}
+    waiting, seen, named_gates = deque([tree.top]), {tree.top}, set(model.named_gates)
+    while waiting:
+        name = waiting.popleft()
+        fresh = [item for item in dict.fromkeys(tree.inputs(name)) if item not in seen][: _DRAWN - len(seen)]
+        waiting += fresh
+        seen.update(fresh)
+        node = nodes[name] = {"label": model.labels.get(name), "probability": probabilities.get(name)}
+        if name in model.houses or name not in tree.gates:
+            node |= {"kind": "house" if name in model.houses else "event", "link": links.get(name)}
+        else:
+            gate = tree.gates[name]
+            shown = [item for item in gate.inputs if item in seen]
+            node |= {"kind": gate.kind, "at_least": gate.at_least or None, "named": name in named_gates}
+            node |= {"inputs": shown, "hidden_inputs": len(gate.inputs) - len(shown)}
+    return nodes
+
+
+def analyse(
+    spec: FaultTree,
+    folder: Path,
+    out: Path,
+    simulation: Any = None,
+    resonance: Any = None,
+    interference: Any = None,
+    sources: Mapping[Link, frozenset[str]] | None = None,
+) -> dict[str, Any]:
+    """`sources` gives the variables behind each linked result. Results that share one are dependent."""
+    with named("fault_tree"):
+        model = load_model(spec, folder)
+    tree, links = model.tree, Links(model.links, simulation, resonance, interference, sources or {})
+    events, dependence = Events(model, links.outcomes()), links.dependence()
+    remark = "Linked events that depend on one another are written as independent ones."
+    text = open_psa_text(tree, list(events.p), model.labels, remark * bool(dependence.modes or dependence.loose))
+    write_text(out / EXPORT, text)
+    try:
+        analysis = Analysis(tree, build(tree, spec.max_nodes), events, dependence)
+    except TooLarge:
+        raise InputError(
+            f"fault_tree: the decision diagram outgrows the limit of {spec.max_nodes:,} nodes. Raise "
+            "fault_tree.max_nodes (a million take up to 0.2 GB), or analyse a lower gate with the key top."
+        ) from None
+    notes = [f"The top event does not use {_listed(model.unused)}."] if model.unused else []
+    interval = analysis.interval().tolist()
+    reasons = _doubts(analysis, links, interval, notes)
+    gates, measures = _gates(spec, model, analysis, notes), analysis.importance()
+    ranked = np.argsort(-np.abs(np.nan_to_num(measures["fussell_vesely"])), kind="stable")
+    results = {
+        "top": tree.top,
+        "probability": analysis.probability,
+        "interval": interval,
+        "verdict": "doubtful" if reasons else "trusted",
+        "coherent": tree.is_coherent,
+        "shape": events.shape,
+        "size": {"gates": len(model.named_gates), "events": len(tree.events), "nodes": len(analysis.diagram)},
+        **_cut_sets(spec, analysis, notes),
+        "alpha_cuts": _alpha_cuts(spec, analysis, notes),
+        "gates": {name: gates[name] for name in reversed(model.named_gates) if name in gates},
+        "importance": {tree.events[i]: {key: values[i] for key, values in measures.items()} for i in ranked},
+    }
+    means = {name: gate["mean"] for name, gate in gates.items()} | dict(zip(tree.events, events.p, strict=True))
+    return plain(results | {"reasons": reasons + notes, "structure": _structure(model, means)})

@@ -1,0 +1,69 @@
+"""What resonance and interference share: the laws of their inputs, and the verdict on a result."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from betaflow.errors import InputError
+from betaflow.study.fuzzy import Fuzzy
+from betaflow.study.variables import Random, Variable, constant_value
+from betaflow.uncertainty.distributions import Marginal, marginal
+from betaflow.uncertainty.tabulated import Tabulated
+
+NARROW = 0.25
+CURVE_POINTS = 161
+_ACCURATE = 1e-5
+
+
+@contextmanager
+def named(key: str) -> Iterator[None]:
+    """Put the study's key in front of an error in its settings."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}{'' if str(error).endswith(('.', '?')) else '.'}") from None
+
+
+def law_of(source: Random | float | str, variables: Mapping[str, Variable]) -> Marginal:
+    spec = variables[source] if isinstance(source, str) else source
+    if (value := constant_value(spec)) is not None:
+        return Tabulated.constant(value)
+    if not isinstance(spec, Random | Fuzzy):
+        raise InputError(f"'{source}' is an interval, and a distribution or a number is needed here")
+    return marginal(spec)
+
+
+def simulated_laws(response: Mapping[str, Any]) -> list[Tabulated]:
+    """A response's law, then the lowest and the highest that its surrogate's error allows."""
+    tables = [np.array(response[key], dtype=float) for key in ("quantiles", "quantiles_low", "quantiles_high")]
+    if not np.isfinite(tables).all():
+        raise InputError("the response's surrogate has no finite error bound. Raise design.samples")
+    return [Tabulated(response["scores"], table) for table in tables]
+
+
+def response_doubts(
+    name: str, response: Mapping[str, Any], probability: Callable[[tuple[float, float] | None], float]
+) -> list[str]:
+    """`probability` gives the result from the response's values within a range, or from all of them."""
+    reasons = list(response.get("doubts", ()))
+    if "observed" in response and probability(tuple(response["observed"])) < probability(None) / 2:
+        low, high = response["observed"]
+        reasons.append(
+            f"Most of the probability comes from values of {name} beyond the solver runs ({low:.5g} to {high:.5g}), "
+            "so the surrogate extrapolates. Add runs there, for instance with a larger design.spread."
+        )
+    return reasons
+
+
+def judged(pf: float, error: float, others: list[float], reasons: list[str]) -> dict[str, Any]:
+    """`error` is the quadrature's, and `others` are the results that a surrogate's error allows."""
+    low, high = min([pf, *others]), max([pf, *others])
+    if max(high - pf, pf - low) > NARROW * pf:
+        wide = f"The surrogate's error and any interval variables allow {low:.2g} to {high:.2g}. Raise design.samples."
+        reasons = [wide, *reasons]
+    if error > _ACCURATE * pf + 1e-280:
+        low, high = max(low - error, 0), min(high + error, 1)
+        reasons = [*reasons, f"The quadrature is only accurate to {error:.1g}. Check the units of the inputs."]
+    return {"interval": [low, high], "verdict": "doubtful" if reasons else "trusted", "reasons": reasons}
