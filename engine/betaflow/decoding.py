@@ -17,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_STRAY = re.compile("[\udc80-\udcff]")
+_COLOUR = re.compile("\x1b\\[[0-9;]*[mK]")
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5"]
 
 
@@ -75,8 +77,17 @@ def detect_encoding(head: bytes, encoding: str | None = None) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return _code_page(head)
+        # UTF-8 that an editor added a few letters of a code page to is still UTF-8.
+        text = head.decode("utf-8", "surrogateescape")
+        strays = len(_STRAY.findall(text))
+        return "utf-8" if 2 * strays <= len(text) - len(text.encode("ascii", "ignore")) else _code_page(head)
     return "utf-8"
+
+
+def without_marks(text: str) -> str:
+    """Drop the byte-order marks of joined files, a terminal's colours, padding with NUL and the Ctrl-Z of DOS."""
+    text = text.replace("\ufeff", "").replace("\0", " ").rstrip("\x1a")
+    return _COLOUR.sub("", text) if "\x1b" in text else text
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
@@ -87,14 +98,14 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     except UnicodeError as error:
         if encoding:
             raise InputError(f"{path} is not {found} text ({error}). Correct 'encoding', or leave it out.") from None
-        text = data.decode(found, errors="replace")
+        text = data.decode(found, "surrogateescape" if found == "utf-8" else "replace")
+        text = _STRAY.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    text = text.replace("\ufeff", "").rstrip("\x1a")  # joined files hold several marks; DOS ends a file with Ctrl-Z
-    head = text[:_SAMPLE]
-    if len(_CONTROL.findall(head)) > len(head) // 50:
+    head = text[:_SAMPLE].rstrip("\0")
+    if len(_CONTROL.findall(head)) > 1 + len(head) // 50:
         raise InputError(f"{path} is a binary file, not text. Export or save it as text.")
-    return text
+    return without_marks(text)
 
 
 def read_text(path: Path, *, encoding: str | None = None, limit: int = MAX_BYTES) -> str:

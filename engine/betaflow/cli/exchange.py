@@ -1,13 +1,14 @@
 """`betaflow design` and `betaflow inspect`: files that go to and come from a solver that the user runs."""
 
 import json
+from collections.abc import Collection
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from betaflow.errors import InputError
 from betaflow.files import plain
-from betaflow.readers import describe, read_tables, write_table
+from betaflow.readers import NoTable, describe, read_tables, write_table
 from betaflow.study.table import ReadOptions
 
 
@@ -16,11 +17,31 @@ def write_design(study: Path, to: Path) -> None:
     from betaflow.stages.design import design_columns, design_values
 
     case = Case.load(study)
-    if case.is_table and to.exists() and to.resolve() == (case.folder / getattr(case.solver, "file", "")).resolve():
-        raise InputError(f"{to} holds the study's finished runs, and would be overwritten. Choose another name.")
     values = design_values(case)
-    write_table(to, design_columns(case, values))
+    columns = design_columns(case, values)
+    if to.is_file():
+        _keep_results(to, columns)
+    write_table(to, columns)
     print(f"Wrote {len(values)} runs to {to}. Add a column for each output, and keep the column 'run'.")
+
+
+def _keep_results(path: Path, names: Collection[str]) -> None:
+    """An earlier design may be overwritten, but not one that results were added to."""
+    try:
+        tables = read_tables(path, ReadOptions(decimal="."))
+    except NoTable:
+        return
+    except InputError:
+        raise InputError(
+            f"{path} exists and is not a design, so it is kept. Delete it, or choose another name."
+        ) from None
+    for table in tables:
+        planned = {column for name in names for column in table.matches(name)}
+        if extra := [column.name for column in table.columns if column not in planned and column.is_numeric]:
+            raise InputError(
+                f"{path} has a column '{extra[0]}' that is not the design's, and may hold finished runs. "
+                "It would be overwritten: delete it, or choose another name."
+            )
 
 
 def inspect_file(file: Path, as_json: bool, options: dict[str, str | None]) -> None:
@@ -28,7 +49,7 @@ def inspect_file(file: Path, as_json: bool, options: dict[str, str | None]) -> N
         settings = ReadOptions.model_validate({key: value for key, value in options.items() if value is not None})
     except ValidationError as error:
         problem = error.errors()[0]
-        raise InputError(f"--{problem['loc'][0] if problem['loc'] else 'separator'}: {problem['msg']}.") from None
+        raise InputError(f"--{problem['loc'][0]}: {problem['msg'].removeprefix('Value error, ')}.") from None
     described = plain(describe(read_tables(file, settings)))
     if as_json:
         print(json.dumps(described, indent=1))
@@ -38,4 +59,10 @@ def inspect_file(file: Path, as_json: bool, options: dict[str, str | None]) -> N
         width = max(len(str(column["name"])) for column in table["columns"])
         for position, column in enumerate(table["columns"], 1):
             span = "no numbers" if column["min"] is None else f"{column['min']:.10g} to {column['max']:.10g}"
-            print(f"  {position:>3}  {column['name']:<{width}}  {span} {column.get('unit') or ''}".rstrip())
+            unit = f" {column['unit']}" if column["unit"] else ""
+            missing = f", {column['missing']} missing" if column["missing"] and column["min"] is not None else ""
+            others = [alias for alias in column["aliases"] if column["name"] not in alias]
+            also = f"  (also: {'; '.join(others)})" if others else ""
+            print(f"  {position:>3}  {column['name']:<{width}}  {span}{unit}{missing}{also}")
+        for note in table["notes"]:
+            print(f"  Note: {note}")

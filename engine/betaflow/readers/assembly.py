@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from betaflow.readers import titles
-from betaflow.readers.blocks import Block, is_blank, is_text, is_value
+from betaflow.readers.blocks import Block, is_blank, is_text, is_value, shape
 from betaflow.readers.headers import Header, delimited_header
 from betaflow.readers.lines import Line
-from betaflow.readers.listings import MESSAGE, listing_header
+from betaflow.readers.listings import MESSAGE, fill_blanks, listing_header
 from betaflow.readers.names import unit_row
 from betaflow.readers.numbers import is_number, parse_number
 
@@ -35,9 +35,9 @@ def _width(block: Block, listing: bool) -> int:
 
 
 def _header(block: Block, listing: bool) -> Header:
-    width = _width(block, listing)
     if not listing:
-        return delimited_header(block.above, width)
+        return delimited_header(block.above, _width(block, listing))
+    width = _width(block, listing)
     header = listing_header(block.above, block.rows, width)
     widest = max(len(row.cells) for row in block.rows)
     if widest > width:  # most rows may lack their last cells
@@ -81,12 +81,15 @@ def _continues(draft: Draft, new: Draft, block: Block, listing: bool) -> bool:
         if new.width != draft.width:
             return only_remarks and len(block.rows) == 1 and new.width < draft.width
         return only_remarks or new.context == draft.context or (bool(old_names) and _goes_on(draft, block))
-    if names != old_names:
+    known = draft.header.aliases
+    if len(names) != len(old_names) or any(
+        n != old_names[at] and n not in known.get(at, ()) for at, n in enumerate(names)
+    ):
         return False
     if all(line.comment or is_blank(line) for line in new.header.above) and not listing:
         return not (block.above and is_blank(block.above[0]) and not block.above[0].comment) or _goes_on(draft, block)
     if not new.context:
-        return not is_blank(block.above[0]) or _goes_on(draft, block)
+        return bool(draft.context) or not is_blank(block.above[0]) or _goes_on(draft, block)
     ours, theirs = titles.ansys_time(draft.context)[1], titles.ansys_time(new.context)[1]
     return ours[-len(theirs) :] == theirs
 
@@ -96,23 +99,33 @@ def _is_aside(draft: Draft) -> bool:
     block, names = draft.parts[0][0], draft.header.names
     if draft.header.title or len(draft.parts) > 1:
         return False
+    if len(block.rows) == 1 and not all(names) and any(map(is_text, block.rows[0].cells)):
+        return True
     if block.labelled:
-        return not names or not all(names) or (draft.width <= 2 and len(block.rows) == 1)
+        return (
+            not names
+            or not all(names)
+            or (draft.width <= 2 and len({shape(row.cells[0]) for row in block.rows}) == len(block.rows))
+        )
     return not names and len(block.rows) == 1
 
 
 def _drafts(blocks: list[Block], listing: bool) -> list[Draft]:
     drafts: list[Draft] = []
-    by_title: dict[tuple[str, int, bool], Draft] = {}
-    mode = None
+    by_title: dict[tuple[str, ...], Draft] = {}
+    state: dict[str, str] = {}
     for block in blocks:
         _lift_header(block, listing)
-        width, mode = _width(block, listing), titles.calculix_mode(block.above, mode)
-        header = (listing and titles.calculix_header(block.above, width, mode)) or _header(block, listing)
+        titles.follow_state(block.above, state)
+        width = _width(block, listing)
+        header = titles.calculix_header(block.above, width, state) if listing else None
+        if listing and not header:
+            fill_blanks(block.above, block.rows)
+        header = header or titles.mark_abaqus(_header(block, listing), state)
         new = Draft(header, len(header.names) if listing and header.names else width, titles.context(header.above))
         time = titles.ansys_time(new.context)[0]
         if header.title:
-            draft = by_title.setdefault((header.title, width, mode is None), new)
+            draft = by_title.setdefault((header.title, *header.names, *header.constants), new)
         else:
             draft = drafts[-1] if drafts and _continues(drafts[-1], new, block, listing) else new
         if draft is new:

@@ -10,7 +10,8 @@ from betaflow.readers.numbers import is_missing, is_number
 
 _ONLY_NUMBERS = re.compile(r"[\s,;|]*[-+]?\.?\d[-+\d\s.,;|eE]*")
 _RULE = re.compile(r"[-=_+|:~\s,;]*+")
-_SUMMARY = re.compile(
+_FOOTER = re.compile(r"NODE|ELEM(?:ENT)?|VALUE|AT|At|Int")
+SUMMARY = re.compile(
     r"(?:(?:grand |sub)?totals?|sum(?:me)?|mean|average|avg|median|m(?:in|ax)(?:imum)?|std\.? ?(?:dev)?|stdev|count"
     r"|standard deviation|mittelwert|gesamt)\s?[.:]?",
     re.IGNORECASE,
@@ -42,7 +43,7 @@ def is_blank(line: Line) -> bool:
     return bool(_RULE.fullmatch(line.text)) or not any(line.cells) or set(line.text.strip()) == {"*"}
 
 
-def _shape(label: str) -> str:
+def shape(label: str) -> str:
     return re.sub(r"\d+", "0", label)
 
 
@@ -51,12 +52,19 @@ def _is_failed_row(line: Line, last: Line | None) -> bool:
     first, *rest = line.cells
     if last is None:
         return bool(rest) and first[-1:].isdigit() and all(map(is_missing, rest)) and any(rest)
-    if is_text(last.cells[0]) and _shape(first) == _shape(last.cells[0]) and _shape(first) != first:
+    if is_text(last.cells[0]) and shape(first) == shape(last.cells[0]) and shape(first) != first:
         return True
     pairs = [(cell, old) for cell, old in zip(line.cells, last.cells, strict=False) if not is_text(old)]
     if len(line.cells) < len(last.cells) or not all(is_missing(cell) for cell, _ in pairs):
         return False
     return any(cell for cell, _ in pairs[len(pairs) > 1 :])
+
+
+def _follows_numbers(line: Line, last: Line | None) -> bool:
+    """Whether the line begins as the row just above does, as in `7 0.5 error: no convergence`."""
+    return bool(
+        last and line.number == last.number + 1 and is_number(line.cells[0]) and all(map(is_number, last.cells))
+    )
 
 
 def _is_listed_row(line: Line, last: Line | None) -> bool:
@@ -65,10 +73,11 @@ def _is_listed_row(line: Line, last: Line | None) -> bool:
     texts = sum(map(is_text, cells))
     if not any(map(is_number, cells)):
         return last is not None and len(cells) == len(last.cells) and _is_failed_row(line, last)
-    if any(cell[-1:] in ("=", ":") for cell in cells if cell):
+    if any(cell[-1:] in ("=", ":") or cell == "PAGE" for cell in cells if cell) and not _follows_numbers(line, last):
         return False
     if is_text(cells[0]):
-        like_last = last is not None and is_text(last.cells[0]) and len(cells) == len(last.cells)
+        spoilt = texts == 1 and any(map(str.isdigit, cells[0]))  # such as ~12
+        like_last = last is not None and (spoilt or is_text(last.cells[0])) and len(cells) == len(last.cells)
         return like_last or (2 * texts <= len(cells) and (last is None or is_text(last.cells[0])))
     follows = last is not None and line.number == last.number + 1
     return 2 * texts <= len(cells) or follows or (texts < len(cells) - 1 and not is_text(cells[-1]))
@@ -94,23 +103,28 @@ def find_blocks(lines: Iterable[Line], listing: bool) -> list[Block]:
             if line.comment or is_blank(line):
                 above.append(line)
                 continue
-            label = next(filter(None, line.cells))
-            if last and _SUMMARY.fullmatch(label) and not _SUMMARY.fullmatch(blocks[-1].rows[0].cells[0]):
-                if any(map(is_number, line.cells)):
-                    blocks[-1].left_out.append(line)
-                    continue
-            if not _is_row(line, last, listing):
+            if last and _sums_up(line) and not _sums_up(blocks[-1].rows[0]):
+                blocks[-1].left_out.append(line)
+                continue
+            if (listing and _is_footer(line, blocks)) or not _is_row(line, last, listing):
                 above.append(line)
                 last = None
                 continue
-        elif listing and line.text.rstrip() in ("0", "1") and (last is None or len(last.cells) > 1):
-            if blocks and len(blocks[-1].rows[-1].cells) > 1 and any("PAGE" in text.text for text in above[-4:]):
-                continue  # Fortran's carriage control
         if last is None or (above and _breaks(above, last, line)) or (listing and _turns_numeric(last, line)):
             blocks.append(Block(above))
         blocks[-1].rows.append(line)
         above, last = [], line
     return blocks
+
+
+def _is_footer(line: Line, blocks: list[Block]) -> bool:
+    """The extremes that ANSYS and Abaqus print beneath a table, and where they occur."""
+    return bool(blocks and not blocks[-1].labelled and (_FOOTER.fullmatch(line.cells[0]) or _sums_up(line)))
+
+
+def _sums_up(line: Line) -> bool:
+    label, *rest = filter(None, line.cells)
+    return bool(SUMMARY.fullmatch(label)) and 2 * sum(map(is_number, rest)) > len(rest)
 
 
 def _breaks(above: list[Line], last: Line, line: Line) -> bool:

@@ -8,10 +8,11 @@ import numpy as np
 from betaflow.errors import InputError
 from betaflow.readers import titles
 from betaflow.readers.assembly import Draft, assemble
-from betaflow.readers.blocks import find_blocks, is_text
+from betaflow.readers.blocks import find_blocks, is_blank, is_text
 from betaflow.readers.cells import Ambiguous, Cells
 from betaflow.readers.lines import MAX_COLUMNS, SPACE, Line
 from betaflow.readers.listings import cell_spans, nearest_column
+from betaflow.readers.names import unit_row
 from betaflow.readers.numbers import is_number, parse_number
 from betaflow.readers.tables import Column, Table, named
 
@@ -78,7 +79,7 @@ def _delimited_grid(draft: Draft, rows: list[Line], separator: str) -> list[list
     return [row.cells if len(row.cells) == width else (row.cells + [""] * width)[:width] for row in rows]
 
 
-def _notes(draft: Draft, source: str) -> tuple[str, ...]:
+def _notes(draft: Draft, source: str, separator: str) -> tuple[str, ...]:
     notes = []
     if left_out := [line for block, _ in draft.parts for line in block.left_out]:
         lines = ", ".join(f"{line.number} ({next(filter(None, line.cells))})" for line in left_out[:6])
@@ -89,6 +90,11 @@ def _notes(draft: Draft, source: str) -> tuple[str, ...]:
         notes.append(
             f"{source}, line {changes[-1].number}: the model changed here. The rows above are of an older one."
         )
+    names = set(draft.header.names)
+    between = (line for block, _ in draft.parts[1:] for line in block.above if not (line.comment or is_blank(line)))
+    wordy = [line for line in between if sum(map(bool, line.cells)) > 1 and not names & {*line.cells} - {""}]
+    if separator != SPACE and (wordy := [line for line in wordy if not unit_row(line.cells)]):
+        notes.append(f"{source}: {len(wordy)} row(s) of text are left out, the first on line {wordy[0].number}.")
     return tuple(notes)
 
 
@@ -124,7 +130,7 @@ def _table(draft: Draft, source: str, separator: str, decimal: str | None) -> Ta
     context = draft.context if len(_constants(draft)) == 0 else titles.ansys_time(draft.context)[1]
     unread = (Column("column 1", np.full(len(rows), np.nan)),)
     table = Table(draft.header.title or titles.title(context), unread, source, "\n".join(context))
-    table = replace(table, notes=_notes(draft, source), lines=[row.number for row in rows])
+    table = replace(table, notes=_notes(draft, source, separator), lines=[row.number for row in rows])
     try:
         grid = _listed_grid(draft, rows) if separator == SPACE else _delimited_grid(draft, rows, separator)
         return replace(table, columns=_columns(draft, grid, separator, decimal))

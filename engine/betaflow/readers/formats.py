@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from betaflow.decoding import decode, file_size, read_bytes
+from betaflow.decoding import decode, detect_encoding, file_size, read_bytes
 from betaflow.errors import InputError
 from betaflow.readers.binary import read_parquet, read_workbook
 from betaflow.readers.building import build_tables
@@ -10,11 +10,26 @@ from betaflow.readers.lines import find_separator, split_lines
 from betaflow.readers.tables import NoTable, Table
 from betaflow.study.table import ReadOptions
 
-_HEAD = 2**18
+_HEAD = 2**17
+MAX_LISTING_BYTES, MAX_LISTING_LINES = 256 * 2**20, 3_000_000
+"""For text that is anything but one table, and so is held in memory as a whole."""
 
 
-def _read_text(path: Path, data: bytes, options: ReadOptions) -> list[Table]:
-    text = decode(data, path, options.encoding)
+def _read_text(path: Path, head: bytes, options: ReadOptions) -> list[Table]:
+    if len(head) == _HEAD:
+        from betaflow.readers.streaming import stream_table
+
+        if table := stream_table(path, detect_encoding(head, options.encoding), options):
+            return [table]
+    text = ""
+    fits = len(head) < _HEAD or file_size(path) <= MAX_LISTING_BYTES
+    if fits:
+        text = decode(head if len(head) < _HEAD else read_bytes(path), path, options.encoding)
+    if not fits or text.count("\n") > MAX_LISTING_LINES:
+        raise InputError(
+            f"{path} is not one regular table, and other text is read up to {MAX_LISTING_BYTES // 2**20} MiB and "
+            f"{MAX_LISTING_LINES:,} lines. Export only the table that is needed."
+        )
     separator = options.separator or find_separator(text, str(path), options.decimal)
     return build_tables(split_lines(text, separator), str(path), separator, options.decimal)
 
@@ -30,7 +45,7 @@ def read_tables(path: Path, options: ReadOptions | None = None) -> list[Table]:
     elif head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file. Save it as xlsx without a password, or as CSV.")
     else:
-        tables = _read_text(path, head if len(head) < _HEAD else read_bytes(path), options)
+        tables = _read_text(path, head, options)
     if not tables:
         raise NoTable(f"{path} {'holds no table of numbers' if file_size(path) else 'is empty'}.")
     if all(table.fault for table in tables):

@@ -11,10 +11,13 @@ from betaflow.readers.numbers import is_number, split_touching
 
 SPACE = " "
 MAX_COLUMNS = 100_000
-_COMMENT = re.compile(r'\s*"?(?:#(?![A-Z/0]+[!?]|N/A|NV\b|##+\s*(?:[,;\t]|$))#*|%+|!+|//|\$(?=\s)|\*\*(?=\s[A-Za-z]))')
+COMMENT = re.compile(
+    r'\s*"?(?:#(?![A-Z/0]+[!?]|N/A|NV\b|##+\s*(?:[,;\t]|$))#*|%+|!+|//|\$(?=\s)|\*\*?(?=\s+[A-Za-z*]))'
+)
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _ORDINARY = re.compile(r'[\d.*]-|\d\+|\*|[eEdD][-+]\d+\.|"|\d[NI]')
+_PAGED = re.compile(r"^1 .{,200} PAGE +\d+ *$", re.MULTILINE)
 _QUOTED_LINES = 100
 _SAMPLE_LINES = 30
 _DIGIT = re.compile(r"\d")
@@ -54,13 +57,15 @@ def _cells(text: str, separator: str) -> list[str]:
 
 
 def split_lines(text: str, separator: str) -> Iterator[Line]:
+    if separator == SPACE and " PAGE " in text and _PAGED.search(text):
+        text = re.sub(r"(?m)^[01+-]", " ", text)  # the first character only steers the printer
     lines, mark = text.split("\n"), re.escape(separator)
     unclosed = re.compile(rf'(?:^|{mark}) *"(?:[^"]|"")*+$')
     at = 1 if _DECLARED.match(text) else 0
     while at < len(lines):
         line, number = lines[at], at + 1
         at += 1
-        if comment := _COMMENT.match(line):
+        if comment := COMMENT.match(line):
             line = '"' + line[comment.end() :] if '"' in comment[0] else " " * comment.end() + line[comment.end() :]
         elif separator != SPACE and line.count('"') % 2 and unclosed.search(line):
             end = next((end for end in range(at, min(at + _QUOTED_LINES, len(lines))) if lines[end].count('"') % 2), 0)
@@ -76,7 +81,7 @@ def _sample(text: str) -> list[str]:
     size = 2**14
     windows = [text] if len(text) < 3 * size else [text[at : at + size] for at in (0, len(text) // 2, len(text) - size)]
     lines = [line for window in windows for line in window.split("\n") if _DIGIT.search(line)]
-    lines = [line[:1000] for line in lines if not _COMMENT.match(line)]
+    lines = [line[:1000] for line in lines if not COMMENT.match(line)]
     return lines[:: len(lines) // _SAMPLE_LINES + 1] + lines[-1:]
 
 
@@ -92,7 +97,7 @@ def _commas_separate(text: str, sample: list[str], source: str, decimal: str | N
         if is_number(line.strip()):
             break
         above = line if line.strip() else above
-    if decimal or (above and not _COMMENT.match(above)) or "," in above:
+    if decimal or (above and not COMMENT.match(above)) or "," in above:
         return decimal != "," if decimal and not above else "," in above
     if any(line.count(",") > 1 or "." in line for line in sample):
         return True
@@ -100,6 +105,17 @@ def _commas_separate(text: str, sample: list[str], source: str, decimal: str | N
         f"{source}: '{sample[-1].strip()}' may be one number or two. "
         """Add a header, or say which with decimal: "," or separator: ","."""
     )
+
+
+def _spaces_are_in_labels(text: str, sample: list[str], mark: str) -> bool:
+    """Whether `mark` is in nearly every line, a header included, and spaces only occur in cells such as `DP 0`."""
+
+    def is_split(line: str) -> bool:
+        return mark in line and all(sum(map(is_number, words(cell))) < 2 for cell in _cells(line, mark))
+
+    lines = (_cells(line, mark) for line in text[: 2**14].split("\n") if not COMMENT.match(line))
+    headed = any(len(cells) > 1 and not any(map(is_number, cells)) for cells in lines)
+    return headed and 4 * sum(map(is_split, sample)) > 3 * len(sample)
 
 
 def find_separator(text: str, source: str, decimal: str | None) -> str:
@@ -110,11 +126,12 @@ def find_separator(text: str, source: str, decimal: str | None) -> str:
     present = [mark for mark in "\t;|," if any(mark in line for line in sample)]
     if not present:
         return SPACE
-    if len(present) == 1 and not any(SPACE in line for line in sample) and all("." in line for line in sample[1:]):
-        if present != ["\t"] and (present != [","] or not is_number(sample[-1])):
-            return present[0]
+    if present == [","] and not any(SPACE in line for line in sample) and not is_number(sample[-1]):
+        return ","
     scores = {mark: _digits_read(sample, mark) for mark in [*present, SPACE]}
     best = max(scores, key=lambda mark: scores[mark])
+    if best == SPACE and _spaces_are_in_labels(text, sample, mark := max(present, key=lambda mark: scores[mark])):
+        return mark if scores[mark] else SPACE
     if best == "\t":  # tabs that only line the columns up
         lines = [line for line in text[: 2**14].split("\n")[:-1] if "\t" in line.strip()]
         if len({line.count("\t") for line in lines}) > 1 and len({len(line.split()) for line in lines}) == 1:

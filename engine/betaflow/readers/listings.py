@@ -1,6 +1,8 @@
 """Text whose columns are set apart by spaces: which words head which column."""
 
 import re
+from collections import Counter
+from itertools import islice
 
 from betaflow.readers.blocks import is_blank
 from betaflow.readers.headers import Header
@@ -12,10 +14,13 @@ Span = tuple[int, int]
 
 MESSAGE = re.compile(r"^\W*(?:warning|error|note|info)\b[^\w]*[:*!]|^\W*(?:WARNING|Warning)\b", re.IGNORECASE)
 SPACED_OUT = re.compile(r"(?<!\S)(?:[A-Z] ){3}[A-Z](?: {1,3}[A-Z.()-](?!\S))*")
-_PROSE = re.compile(r"\s=|=\s|:\s|\*{3}|^\s*PRINT .* PER |^\s*THE FOLLOWING")
+_PROSE = re.compile(r"\s=|=\s|\*{3}|^\s*PRINT .* PER |^\s*THE FOLLOWING")
+_LABELLED = re.compile(r"\s*(?:\S+ )*\S+:\s")  # `Model: beam`, but not `X    U:U2 PI: PART-1`
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 _NAME = re.compile(r'"[^"]*"|\S+(?: (?:\[[^][]*\]|\([^()]*\)|NO\b\.?|ID\.)(?!\S))?')
 _MOST_LINES = 4
+_WIDEST = 500
+"""The most columns that are told apart by their place."""
 
 
 def cell_spans(line: Line) -> list[Span]:
@@ -29,6 +34,12 @@ def cell_spans(line: Line) -> list[Span]:
 def _overlap(one: Span, other: Span) -> int:
     """Negative for the gap between them."""
     return min(one[1], other[1]) - max(one[0], other[0])
+
+
+def _extent(spans: tuple[Span, ...]) -> Span:
+    """Empty cells have no place."""
+    filled = [(start, stop) for start, stop in spans if stop > start] or [(0, 0)]
+    return min(start for start, _ in filled), max(stop for _, stop in filled)
 
 
 def nearest_column(span: Span, columns: list[Span]) -> int:
@@ -58,18 +69,57 @@ def _aligned(text: str, columns: list[Span]) -> list[str] | None:
 
 
 def _is_heading(line: Line, width: int) -> bool:
-    if MESSAGE.match(line.text):
+    if is_blank(line) or MESSAGE.match(line.text) or _LABELLED.match(line.text):
         return False
-    if line.comment:
-        return ": " not in line.text or len(_PHRASE.findall(line.text)) == width > 2
-    return not _PROSE.search(line.text) and not (SPACED_OUT.search(line.text) and len(line.cells) != width)
+    return line.comment or not (_PROSE.search(line.text) or (SPACED_OUT.search(line.text) and len(line.cells) != width))
+
+
+def _text_end(above: list[Line]) -> int:
+    end = len(above)
+    while end and (is_blank(above[end - 1]) or MESSAGE.match(above[end - 1].text)):
+        end -= 1
+    return end
+
+
+def _xy_report(above: list[Line], columns: list[Span]) -> Header | None:
+    """Abaqus heads the first column X, and wraps the names of the curves over several lines."""
+    end = start = _text_end(above)
+    while start and end - start < 2 * _MOST_LINES and not is_blank(above[start - 1]):
+        start -= 1
+    if end - start < 2 or not any(line.cells[0] == "X" for line in above[start:end]):
+        return None
+    stack = [names for line in above[start:end] if (names := _aligned(line.text, columns))]
+    names = [" ".join(filter(None, parts)) for parts in zip(*stack, strict=True)]
+    if len(stack) < end - start or names[0] != "X":
+        return None
+    return Header(names, above[:start], aliases={at: re.split(r"[ :]", name)[:2] for at, name in enumerate(names)})
+
+
+def fill_blanks(above: list[Line], rows: list[Line]) -> None:
+    """Give empty cells to rows that leave fields blank, as lists of reactions do, if all stand beneath their names."""
+    end = _text_end(above)
+    names = [name.span() for name in _PHRASE.finditer(above[end - 1].text)] if end else []
+    widths = {len(row.cells) for row in rows}
+    if not min(widths) < len(names) >= max(widths) or len(names) > _WIDEST or "" in rows[0].cells:
+        return
+    filled = []
+    for row in rows:
+        spans = cell_spans(row)
+        placed = {nearest_column(span, names): (span, cell) for span, cell in zip(spans, row.cells, strict=True)}
+        if len(placed) < len(spans) or any(_overlap(span, names[at]) < -3 for at, (span, _) in placed.items()):
+            return
+        if len(spans) < len(names) and "   " not in row.text:
+            return
+        filled.append([placed[at][1] if at in placed else "" for at in range(len(names))])
+    for row, cells in zip(rows, filled, strict=True):
+        row.cells = cells
 
 
 def _names(line: Line, columns: list[Span]) -> list[str] | None:
     width = len(columns)
     if names := _one_each(line.text, width):
         return names
-    if width > 500 or line.comment or len(_PHRASE.findall(line.text)) < 2:
+    if width > _WIDEST or line.comment or len(_PHRASE.findall(line.text)) < 2:
         return None
     return _aligned(line.text, columns)
 
@@ -80,7 +130,14 @@ def _stacked(group: list[Line], columns: list[Span]) -> list[list[str]]:
     for line in reversed(group):
         spread = len(_PHRASE.findall(line.text)) > 1
         names = _names(line, columns) if spread or not stack else None
-        if names is None and not stack and not spread and len(group) > 1 and not line.comment and len(columns) <= 500:
+        if (
+            names is None
+            and not stack
+            and not spread
+            and len(group) > 1
+            and not line.comment
+            and len(columns) <= _WIDEST
+        ):
             names = _aligned(line.text, columns)  # the second line of a single long name
             if not (names and sum(map(bool, names)) == 1 and _names(group[-2], columns)):
                 return []
@@ -91,17 +148,12 @@ def _stacked(group: list[Line], columns: list[Span]) -> list[list[str]]:
 
 
 def listing_header(above: list[Line], rows: list[Line], width: int) -> Header:
-    spans = [cell_spans(row) for row in rows[:20] if len(row.cells) == width]
-    columns = [
-        (min(span[0] for span in column), max(span[1] for span in column)) for column in zip(*spans, strict=True)
-    ]
-    end = len(above)
-    while end and (is_blank(above[end - 1]) or MESSAGE.match(above[end - 1].text)):
-        end -= 1
-    start = end
-    while (
-        start and end - start < _MOST_LINES and not is_blank(above[start - 1]) and _is_heading(above[start - 1], width)
-    ):
+    spans = [cell_spans(row) for row in islice((row for row in rows if len(row.cells) == width), 20)]
+    columns = [_extent(column) for column in zip(*spans, strict=True)]
+    if len(columns) <= _WIDEST and (report := _xy_report(above, columns)):
+        return report
+    start = end = _text_end(above)
+    while start and end - start < _MOST_LINES and _is_heading(above[start - 1], width):
         start -= 1
     group = above[start:end]
     if not group:
@@ -119,6 +171,8 @@ def listing_header(above: list[Line], rows: list[Line], width: int) -> Header:
         kept = [re.sub(r"FOOT-|^NOTE$", "", part).strip() if len(stack) > 1 else part for part in parts]
         header.names.append(" ".join(part for part in kept if part and not part.startswith("@Loc")))
         header.aliases[position] = [" ".join(kept), *(part for part in kept if not is_number(part))]
+    counts = Counter(header.names)  # both faces of a shell, as `S.S11 @Loc 1` and `S.S11 @Loc 2`
+    header.names = [name if counts[name] == 1 else header.aliases[at][0] for at, name in enumerate(header.names)]
     return header
 
 

@@ -9,6 +9,7 @@ _LONGEST = 400
 _SPELLING = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2012\u2010\u2011", "-") | dict.fromkeys("\xa0\u202f\u2009'’", " ")
 )
+_SPELLING |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>\d{1,3}(?: \d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*)"
@@ -21,8 +22,8 @@ _GROUPED = {
 AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞|1[.,]#inf\d*)", re.IGNORECASE)
 _MISSING = re.compile(
-    r"|[-+]?[qs]?nan[qs]?(?:\(\w*\))?|n\.?/?a\.?|<na>|null|none|nil|no ?value|missing|undefined|\\N|\*+|#+|-{1,3}|[—–?.]"
-    r"|#[\w/]+[!?]?|-?1[.,]#\w+",
+    r"|[-+]?[qs]?nan[qs]?(?:\(\w*\))?|n\.?/?a\.?|<na>|null|none|nil|no ?value|missing|undefined|\\N|\*+|#+|-+"
+    r"|[—–?.]|#[\w/]+[!?]?|-?1[.,]#\w+",
     re.IGNORECASE,
 )
 FAILURE = re.compile(

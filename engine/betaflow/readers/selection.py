@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from betaflow.errors import InputError
 from betaflow.readers.names import name_key
 from betaflow.readers.tables import Table, join
@@ -40,7 +42,7 @@ def _stack(tables: Sequence[Table]) -> Table:
     if not shared:
         raise InputError(f"{first.source}: its tables have no column in common, so 'block' must name one of them.")
     columns = tuple(join([column, *(table.column(column.name) for table in others)]) for column in shared)
-    lines = [line for table in tables for line in table.lines] if all(table.lines for table in tables) else ()
+    lines = np.concatenate([table.lines for table in tables])
     return replace(first, columns=columns, lines=lines, notes=tuple({n: 0 for table in tables for n in table.notes}))
 
 

@@ -33,9 +33,10 @@ class Column:
         return not np.isnan(self.values).all()
 
     def text(self, row: int) -> str:
+        """The cell's number or text. Empty for a cell that has neither."""
         value = float(self.values[row])
         if np.isnan(value):
-            return "NaN" if self.texts is None else self.texts[row] or ""
+            return "" if self.texts is None else self.texts[row] or ""
         return repr(value).removesuffix(".0")
 
 
@@ -49,7 +50,7 @@ class Table:
     context: str = ""
     notes: tuple[str, ...] = ()
     fault: str | None = None
-    lines: Sequence[int] = field(default=(), repr=False)
+    lines: Sequence[int] | Array = field(default=(), repr=False)
 
     @property
     def rows(self) -> int:
@@ -59,8 +60,11 @@ class Table:
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
+    def line(self, row: int) -> int:
+        return int(self.lines[row])
+
     def place(self, row: int) -> str:
-        return f"{self.source}, " + (f"line {self.lines[row]}" if self.lines else f"row {row + 1}")
+        return f"{self.source}, " + (f"line {self.line(row)}" if len(self.lines) else f"row {row + 1}")
 
     @cached_property
     def _spellings(self) -> list[dict[str, list[Column]]]:

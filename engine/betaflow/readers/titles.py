@@ -9,8 +9,9 @@ from betaflow.readers.listings import MESSAGE, SPACED_OUT
 
 _CALCULIX = re.compile(r"([a-z][^(]*?) ?(?:\((.*)\))? ?for (.+?) and time (\S+)")
 _EIGENVALUES = ["mode", "eigenvalue", "angular_frequency [rad/time]", "frequency [cycles/time]", "imaginary [rad/time]"]
+_ABAQUS = "THE FOLLOWING TABLE IS PRINTED "
 _BANNER = re.compile(r"\*{3,} ?[A-Za-z].*\*{3,}")
-_PAGE = re.compile(r"\bPAGE +\d+$|\bCP= *[\d.]+$")
+_PAGE = re.compile(r"\bPAGE +\d+$|\bCP= *[\d.]+$|^ELEMENT= \d+ ")
 _STATE = re.compile(r"\bSUBCASE \d+|^(?:TIME|FREQUENCY|LOAD STEP) ?=")
 _TIME = re.compile(r"^TIME= ?(\S+) LOAD CASE")
 _TELLING = re.compile(r"(?:Table[:,]|Step:|Frame:|Field Output reported|Description[:,]) ?(.*)")
@@ -44,8 +45,8 @@ def ansys_time(lines: list[str]) -> tuple[str | None, list[str]]:
     return time, [line for line in lines if time is None or not _STATE.search(line)]
 
 
-def calculix_header(above: list[Line], width: int, mode: str | None) -> Header | None:
-    """CalculiX names the columns in a block's title, and leaves out the node's. `mode` is the current eigenmode."""
+def calculix_header(above: list[Line], width: int, state: dict[str, str]) -> Header | None:
+    """CalculiX names the columns in a block's title, and leaves out the node's."""
     texts = [_tidy(line) for line in above[-12:] if not is_blank(line)]
     if width == 5 and "EIGENVALUE OUTPUT" in texts[-4:-3] and "(CYCLES/TIME" in texts[-1]:
         aliases = {0: ["MODE NO"], 2: ["RAD/TIME"], 3: ["CYCLES/TIME"]}
@@ -59,15 +60,25 @@ def calculix_header(above: list[Line], width: int, mode: str | None) -> Header |
     if len(names) < width and not names[0].startswith("elem") and not quantity.startswith("total"):
         names.insert(0, "node")
     names = (names + [""] * width)[:width]
-    constants = {"time": time} | ({"mode": mode} if mode else {})
+    constants = {"time": time} | {key: state[key] for key in ("mode",) if key in state}
     return Header(names, [], title=f"{quantity} for {where}", constants=constants)
 
 
-def calculix_mode(above: list[Line], mode: str | None) -> str | None:
-    """The eigenmode that the blocks from here on belong to."""
+def mark_abaqus(header: Header, state: dict[str, str]) -> Header:
+    """A table that Abaqus prints for each increment gets the same title each time, and the increment's time."""
+    texts = [_tidy(line) for line in header.above[-8:] if not is_blank(line)]
+    start = next((at for at, text in enumerate(texts) if text.startswith(_ABAQUS)), None)
+    if start is not None and state:
+        header.title, header.constants = " ".join(texts[start:]).removeprefix(_ABAQUS), dict(state)
+    return header
+
+
+def follow_state(above: list[Line], state: dict[str, str]) -> None:
+    """Keep the time or the eigenmode that the blocks from here on belong to."""
     for line in above:
         if "E I G E N V A L U E    N U M B E R" in line.text:
-            mode = line.cells[-1]
+            state["mode"] = line.cells[-1]
+        elif "TOTAL TIME COMPLETED" in line.text:
+            state["time"] = line.cells[-1]
         elif line.text.lstrip().startswith("S T E P "):
-            mode = None
-    return mode
+            state.pop("mode", None)

@@ -12,17 +12,18 @@ from betaflow.solvers.table_rows import Record, Request, name_uniquely, some
 
 Design = Mapping[str, Mapping[str, float]]
 
-# As shares of an input's standard deviation in the design:
-_COARSEST = 0.5  # a larger difference is never rounding
-_NEGLIGIBLE = 0.05  # up to here, the design's own digits are restored
+_NEGLIGIBLE = 0.05  # of an input's standard deviation: up to here, the design's own digits are restored
+_SINGLE_PRECISION = 2e-7
+_SLIPS = 0.05  # the share of rows that may be wrong in a table that is the design's
+_SURE = 5.0  # log odds
 _PROBES = 200
 
 
 def _last_digit(value: float) -> float:
-    """The unit of the last digit that is not zero, or a little more than single precision resolves."""
+    """The unit of the last digit that is not zero."""
     if not np.isfinite(value) or value == 0:
         return np.inf
-    return max(10.0 ** int(Decimal(f"{value:.14e}").normalize().as_tuple().exponent), 2e-7 * abs(value))
+    return 10.0 ** int(Decimal(f"{value:.14e}").normalize().as_tuple().exponent)
 
 
 class _Comparison:
@@ -37,12 +38,23 @@ class _Comparison:
             len(records), len(names)
         )
         self.spread = self.planned.std(axis=0) if design else np.zeros(len(names))
+        digits = np.vectorize(_last_digit, otypes=[float])(self.given)
+        usual = np.array(
+            [np.median(column[np.isfinite(column)]) if np.isfinite(column).any() else 0 for column in digits.T]
+        )
+        # A round number among many precise ones was not rounded: it was typed.
+        widest = np.minimum(np.maximum(10 * usual, _NEGLIGIBLE * self.spread), self.spread)
+        self.slack = np.maximum(np.minimum(digits, widest), _SINGLE_PRECISION * np.abs(self.given)) * (1 + 1e-9)
 
-    def fits(self, row: int, planned: Array) -> Array:
-        """For each input, whether the row's value may be the planned one, rounded or cut off."""
-        digits = np.array([_last_digit(value) for value in self.given[row].tolist()])
-        slack = np.minimum(digits, np.maximum(_COARSEST * self.spread, 2e-7 * np.abs(self.given[row])))
-        return np.abs(self.given[row] - planned) <= slack * (1 + 1e-9)
+    def fits(self, rows: int | list[int], planned: Array) -> Array:
+        """For each input, whether the table's value may be the planned one, rounded or cut off."""
+        return np.abs(self.given[rows] - planned) <= self.slack[rows]
+
+    def evidence(self, rows: list[int], fits: Array) -> Array:
+        """For each input, the log odds that it is the design's. Round values often fit by chance, and prove little."""
+        chance = np.clip(0.8 * self.slack[rows] / np.maximum(self.spread, 1e-300), 1e-6, 0.8)
+        odds = np.where(fits, (1 - _SLIPS) / chance, _SLIPS / (1 - chance))
+        return np.nansum(np.log(odds), axis=0)
 
     def nearest(self, row: int) -> int | None:
         """The one design point that the row repeats, whatever its id."""
@@ -103,12 +115,13 @@ def _related(
     """The inputs that are the design's, or None for a table of other runs. Raises InputError for single rows that differ."""
     if not pairs:
         return None
-    fits = np.array([comparison.fits(row, comparison.planned[at]) for row, at in pairs.items()])
+    fits = comparison.fits(list(pairs), comparison.planned[list(pairs.values())])
     known = np.isfinite(comparison.given[list(pairs)])
-    agrees = 2 * fits.sum(axis=0) > known.sum(axis=0)
+    evidence = comparison.evidence(list(pairs), fits)
+    agrees = (2 * fits.sum(axis=0) >= known.sum(axis=0)) & (evidence > 0)
     if request.spec.from_design:
         agrees[:] = True
-    if 2 * agrees.sum() < len(names) or not agrees.any():
+    elif 2 * agrees.sum() < len(names) or evidence[agrees].sum() < _SURE:
         return None
     _check_rows(records, pairs, ~fits & known & agrees, comparison, names)
     if others := [name for name, same in zip(names, agrees, strict=True) if not same]:

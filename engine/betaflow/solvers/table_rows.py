@@ -77,7 +77,9 @@ def _gather(starts: Array, codes: Array, rows: int) -> list[Rows]:
 def _by_id(ids: Column, fill: bool) -> list[Rows]:
     """With `fill`, a row without an id belongs to the run above it. Otherwise it is a run of its own."""
     starts = _starts([ids])
-    blank = np.isnan(ids.values) if ids.texts is None else np.isnan(ids.values) & (ids.texts == "")
+    blank = np.isnan(ids.values)
+    if ids.texts is not None:
+        blank[blank] = ~ids.texts[blank].astype(bool)
     starts = starts[~blank[starts] | (starts == 0)] if fill else np.union1d(starts, np.flatnonzero(blank))
     codes = np.unique(ids.values[starts], return_inverse=True)[1]
     labels: dict[str | int, int] = {}
@@ -130,7 +132,7 @@ class RunsOf:
         for name, column in (self._outputs | ({layout.time.name: layout.time} if layout.time else {})).items():
             if not (finite := np.isfinite(column.values[rows])).all():
                 row = _row(rows, int(finite.argmin()))
-                cell = f"'{column.text(row)[:80]}'" if column.text(row) else "empty"
+                cell = f"'{column.text(row)[:80]}'" if column.text(row) else "empty or NaN"
                 return f"'{name}' is {cell} ({self._table.place(row)})."
         return None
 
@@ -195,7 +197,7 @@ class RunsOf:
         series = timed or (not any(mixed) and self._are_series(groups))
         records = []
         for rows in groups:
-            run_id = "" if (text := ids.text(_row(rows))) == "NaN" else text
+            run_id = ids.text(_row(rows))
             records += [
                 self.record(part, run_id) for part in ([rows] if series or _size(rows) == 1 else self._each_row(rows))
             ]

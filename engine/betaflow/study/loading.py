@@ -88,6 +88,15 @@ class _Reader:
         return merged | own
 
 
+def _as_typed(text: str) -> str:
+    """Undo what copying from a web page adds: a code fence around it all, and no-break spaces. Lines keep their place."""
+    if text.lstrip().startswith("```"):
+        text = re.sub(r"(?m)^```\w* *$", "", text)
+    return (
+        re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda spaces: " " * len(spaces[0]), text) if "\xa0" in text else text
+    )
+
+
 def _compose(path: Path, text: str) -> yaml.Node | None:
     try:
         depth = 0
@@ -144,7 +153,7 @@ def _describe(path: Path, problem: Any, lines: dict[tuple[str | int, ...], int])
 
 def load_study(path: Path) -> Study:
     """Read and validate a study file. Raises InputError."""
-    node, reader = _compose(path, read_text(path, limit=MAX_BYTES)), _Reader(path)
+    node, reader = _compose(path, _as_typed(read_text(path, limit=MAX_BYTES))), _Reader(path)
     data = reader.build(node) if node else None
     if not isinstance(data, dict):
         raise InputError(f"{path} holds no study: it needs keys such as variables and solver. Try `betaflow init`.")

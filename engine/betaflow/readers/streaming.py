@@ -1,0 +1,172 @@
+"""A large file of one table, piece by piece.
+
+The first lines are read by the general rules, which find the header and the columns. Arrow then reads each piece that
+holds nothing but such rows. Any other piece is read by the general rules again, as if it followed the first lines.
+"""
+
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from betaflow.arrays import Array
+from betaflow.decoding import without_marks
+from betaflow.readers.binary import arrow_column
+from betaflow.readers.blocks import SUMMARY
+from betaflow.readers.building import build_tables
+from betaflow.readers.cells import Ambiguous
+from betaflow.readers.lines import COMMENT, SPACE, Line, find_separator, split_lines
+from betaflow.readers.tables import Column, Table, join
+from betaflow.study.table import ReadOptions
+
+_FIRST_LINES = 50
+_PIECE, _SMALL_PIECE, _LONGEST = 2**22, 2**16, 2**24
+
+
+class _Irregular(Exception):
+    """The file is not one table, and must be read as a whole."""
+
+
+def _pieces(source: io.TextIOBase, size: int) -> Iterator[str]:
+    """Whole lines, and whole quoted cells."""
+    while piece := source.read(size):
+        piece += source.readline(_LONGEST)
+        if len(piece) >= size + _LONGEST:
+            raise _Irregular
+        if '"' in piece and piece.count('"') % 2:
+            for _ in range(_FIRST_LINES):
+                piece += (line := source.readline(_LONGEST))
+                if line.count('"') % 2:
+                    break
+        yield piece
+
+
+def _single_spaced(data: bytes) -> Array:
+    """One space between cells, and none at either end of a line."""
+    codes = np.frombuffer(data.replace(b"\t", b" ") + b"\n", dtype=np.uint8)
+    codes = codes[np.append((codes[:-1] != 32) | (codes[1:] > 32), True)]
+    return codes[(codes != 32) | np.append(False, codes[:-1] != 10)]
+
+
+class _Stream:
+    def __init__(self, first: str, source: str, options: ReadOptions) -> None:
+        self._source, self._decimal = source, options.decimal
+        self._separator = options.separator or find_separator(first, source, options.decimal)
+        self._first = list(split_lines(first.removesuffix("\n"), self._separator))
+        self._model = model = self._one_table(self._first)
+        last = next(line for line in self._first if line.number == model.line(-1))
+        if model.rows < 10 or len(last.cells) < len(model.columns) or any(last.cells[len(model.columns) :]):
+            raise _Irregular
+        self._first = self._first[: self._first.index(last) + 1]
+        self._held = "".join(line + "\n" for line in first.removesuffix("\n").split("\n")[last.number :])
+        self._line = last.number
+        self._parts = [[column] for column in model.columns]
+        self._lines, self._notes = [np.array(model.lines, dtype=np.int32)], list(model.notes)
+        self._is_text = [not c.is_numeric and c.texts is not None and any(c.texts) for c in model.columns]
+        kinds = [pa.string() if is_text else pa.float64() for is_text in self._is_text]
+        kinds += [pa.null()] * (len(last.cells) - len(kinds))
+        comma = self._separator != "," and any(re.fullmatch(r"[-+]?\d*,\d+([eE].*)?", cell) for cell in last.cells)
+        names = [str(position) for position in range(len(kinds))]
+        self._options = {
+            "read_options": pa.csv.ReadOptions(column_names=names, use_threads=False, block_size=2 * _LONGEST),
+            "parse_options": pa.csv.ParseOptions(delimiter=self._separator),
+            "convert_options": pa.csv.ConvertOptions(
+                column_types=dict(zip(names, kinds, strict=True)),
+                null_values=[""],
+                decimal_point=options.decimal or ("," if comma else "."),
+            ),
+        }
+
+    def _one_table(self, lines: list[Line]) -> Table:
+        copies = [replace(line, cells=list(line.cells)) for line in lines]
+        tables = build_tables(copies, self._source, self._separator, self._decimal)
+        if len(tables) != 1 or tables[0].fault:
+            raise _Irregular
+        return tables[0]
+
+    def _keep(self, columns: list[Column], lines: Array) -> None:
+        for parts, column in zip(self._parts, columns, strict=True):
+            parts.append(column)
+        self._lines.append(lines.astype(np.int32))
+
+    def _take_quickly(self, piece: str) -> bool:
+        data: Any = piece.encode()
+        if b"D" in data and not any(self._is_text):
+            data = data.replace(b"D", b"E")
+        if self._separator == SPACE:
+            data = _single_spaced(data)[:-1]
+        try:
+            table = pa.csv.read_csv(pa.BufferReader(pa.py_buffer(data)), **self._options)
+            columns = [arrow_column(array, self._decimal) for array in table.columns[: len(self._parts)]]
+        except (pa.ArrowException, Ambiguous):
+            return False
+        if np.logical_and.reduce([np.isnan(column.values) for column in columns]).any():
+            return False
+        if self._is_text[0] and any(COMMENT.match(t) or SUMMARY.fullmatch(t) for t in table[0].unique().to_pylist()):
+            return False
+        codes = np.frombuffer(data, dtype=np.uint8)
+        count = int(np.count_nonzero(codes == 10)) + int((codes[-1:] != 10).any())
+        lines = np.arange(count)
+        if count != table.num_rows:
+            lines = np.flatnonzero(np.diff(np.flatnonzero(np.append(codes, 10) == 10), prepend=-1) > 1)
+        if len(lines) != table.num_rows:
+            return False
+        self._keep(columns, lines + self._line + 1)
+        self._line += count
+        return True
+
+    def _take_slowly(self, piece: str) -> None:
+        """Text after the last row is held back, since it may head another table."""
+        piece = (self._held + piece).removesuffix("\n")
+        lines = [replace(line, number=line.number + self._line) for line in split_lines(piece, self._separator)]
+        table, known = self._one_table(self._first + lines), self._model.rows
+        if table.names != self._model.names or table.line(known - 1) != self._model.line(-1) or len(piece) > _LONGEST:
+            raise _Irregular
+        rest = [
+            replace(c, values=c.values[known:], texts=c.texts if c.texts is None else c.texts[known:])
+            for c in table.columns
+        ]
+        self._keep(rest, np.array(table.lines[known:]))
+        self._notes += table.notes
+        used = max(table.line(-1) - self._line, 0)
+        self._held = "".join(line + "\n" for line in piece.split("\n")[used:])
+        self._line += used
+
+    def take(self, piece: str) -> None:
+        if not self._held.strip():
+            piece, self._held = self._held + piece, ""
+            if self._take_quickly(piece):
+                return
+        if len(piece) < 2 * _SMALL_PIECE or not piece.count("\n") > 2 * _FIRST_LINES:
+            self._take_slowly(piece)
+            return
+        for smaller in _pieces(io.StringIO(piece), len(piece) // 8):
+            self.take(smaller)
+
+    def table(self) -> Table:
+        columns = []
+        while self._parts:  # each column's pieces are let go as soon as they are joined
+            columns.append(join(self._parts.pop(0)))
+        notes = tuple(dict.fromkeys(self._notes))
+        return replace(self._model, columns=tuple(columns), lines=np.concatenate(self._lines), notes=notes)
+
+
+def stream_table(path: Path, encoding: str, options: ReadOptions) -> Table | None:
+    """None if the file is anything but one table."""
+    try:
+        with path.open(encoding=encoding) as source:
+            first = "".join(source.readline(_LONGEST // _FIRST_LINES) for _ in range(_FIRST_LINES))
+            if not first.endswith("\n") or first.count("\n") < _FIRST_LINES or "\0" in first:
+                return None
+            stream = _Stream(without_marks(first), str(path), options)
+            for piece in _pieces(source, _PIECE):
+                stream.take(without_marks(piece))
+            return stream.table()
+    except (_Irregular, ValueError):
+        return None
