@@ -1,5 +1,7 @@
 """Settings of the reliability analysis: failure modes, design, surrogates, refinement and simulation."""
 
+import math
+from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, Tag, model_validator
@@ -173,5 +175,23 @@ class Report(Section):
 
     title: str | None = None
     """The heading. By default the study's name."""
+    notes: str | None = Field(default=None, max_length=10_000)
+    """Plain text under the heading, such as the part number and the load case."""
     target_reliability: float | None = Field(default=None, gt=0, lt=1)
     """The reliability that the system must reach, such as 0.999."""
+    target_pf: float | None = Field(default=None, gt=0, lt=1)
+    """The target as the largest failure probability allowed, such as 1e-6."""
+    target_beta: Annotated[Number, Field(gt=0, le=30)] | None = None
+    """The target as the least reliability index allowed, such as 3.8."""
+
+    @property
+    def allowed_pf(self) -> float | None:
+        if self.target_reliability is not None:
+            return float(1 - Decimal(repr(self.target_reliability)))  # so that 0.999 allows exactly 0.001
+        return self.target_pf if self.target_beta is None else math.erfc(self.target_beta / math.sqrt(2)) / 2
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if [self.target_reliability, self.target_pf, self.target_beta].count(None) < 2:
+            raise ValueError("give only one of target_reliability, target_pf and target_beta")
+        return self
