@@ -70,6 +70,14 @@ def test_one_of_two_design_points_is_not_trusted(tmp_path):
     assert "differs from the default's" in " ".join(entry["reasons"])
 
 
+def test_a_life_that_spans_decades_is_fitted_as_a_logarithm(tmp_path):
+    variables = {"a": NORMAL, "b": NORMAL, "y": {"interval": [-1, 1]}}
+    modes = {"g": {"response": "g", "below": 100}}
+    study = write(tmp_path, "100*exp(2.5 - 0.6*a - 0.8*b + y/3)", variables=variables, failure_modes=modes)
+    entry = betaflow.run(study)["hybrid"]["decoupled"]["system"]
+    assert [entry["pf_min"], entry["pf_max"]] == pytest.approx(stats.norm.sf([2.5 + 1 / 3, 2.5 - 1 / 3]), rel=0.03)
+
+
 def test_failed_runs_are_reported(tmp_path):
     found = betaflow.run(write(tmp_path, solver=python_solver(tmp_path, 3), refinement=False))["hybrid"]["decoupled"]
     assert found["solver"]["failed"] == len(found["solver"]["failures"]) > 0

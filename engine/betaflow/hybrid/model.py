@@ -1,6 +1,6 @@
 """The solver as a function from values to margins, with a budget and a memory."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 
@@ -22,9 +22,12 @@ class OutOfRuns(Exception):
 
 
 class Model:
-    """`low` and `high` (variables,) are the ends of each interval, and of each random variable's range within REACH."""
+    """`low` and `high` (variables,) are the ends of each interval, and of each random variable's range within REACH.
 
-    def __init__(self, problem: Problem, solve: Solve, max_runs: int) -> None:
+    A mode on one of the `logarithmic` responses has a margin in logarithms, if its limit is always positive.
+    """
+
+    def __init__(self, problem: Problem, solve: Solve, max_runs: int, logarithmic: Collection[str] = ()) -> None:
         self.problem, self.space, self.max_runs = problem, problem.space, max_runs
         self.failed = 0
         self._solve = solve
@@ -37,6 +40,12 @@ class Model:
         self.low, self.high = np.array(ends, dtype=float).T
         self.midpoints = (self.low + self.high)[self.space.intervals] / 2
         self.radii = (self.high - self.low)[self.space.intervals] / 2
+        least = {name: float(np.min(mode.limit(self.low[None]))) for name, mode in problem.modes.items()}
+        self._floors = {
+            name: 1e-6 * least[name]
+            for name, mode in problem.modes.items()
+            if mode.response in logarithmic and least[name] > 0
+        }
 
     @property
     def runs(self) -> int:
@@ -52,7 +61,7 @@ class Model:
         return x
 
     def margins(self, x: Array) -> dict[str, Array]:
-        """Each mode's margin in its response's unit. A point that differs only in a limit costs no run."""
+        """Each mode's margin. A point that differs only in a limit costs no run."""
         inputs = self.problem.inputs
         rows = inputs.solver_values(inputs.coordinates(inputs.points_at(x[:, : len(inputs)]))) + 0.0
         keys = [row.tobytes() for row in rows]
@@ -67,10 +76,12 @@ class Model:
             self.failed += int(lost.sum())
             self._known.update(zip(new, table, strict=True))
         table = np.array([self._known[key] for key in keys]).reshape(len(x), len(self._responses))
-        return {
-            name: mode.side * (mode.limit(x) - table[:, self._responses.index(mode.response)])
-            for name, mode in self.problem.modes.items()
-        }
+        margins = {}
+        for name, mode in self.problem.modes.items():
+            limit, response = mode.limit(x), table[:, self._responses.index(mode.response)]
+            floor = self._floors.get(name)
+            margins[name] = mode.side * (np.log(limit / np.maximum(response, floor)) if floor else limit - response)
+        return margins
 
     def margin(self, mode: str) -> Margin:
         return lambda x: self.margins(x)[mode]

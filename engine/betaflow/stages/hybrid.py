@@ -26,6 +26,13 @@ FORMAT = 1
 _LISTED_FAILURES = 100
 
 
+def _logarithmic(default: dict[str, Any]) -> list[str]:
+    """Responses, such as a life, that span a decade and whose surrogate validated best as a logarithm."""
+    observed = {name: runs["observed"] for name, runs in default["validation"].items()}
+    wide = [name for name, values in observed.items() if 0 < 10 * min(values) < max(values)]
+    return [name for name in wide if default["surrogates"][name]["transform"] != "none"]
+
+
 def run(job: Job) -> None:
     case, study, problem = job.case, job.case.study, problem_of(job.case)
     method, mend = study.hybrid.method, "Remove hybrid.method: the default gives the bounds."
@@ -33,6 +40,7 @@ def run(job: Job) -> None:
         raise InputError(f"{case.path}: hybrid.method: {method} makes runs of its own, which a table cannot. {mend}")
     if not len(problem.space.random):
         raise InputError(f"{case.path}: hybrid.method: {method} needs a random or fuzzy variable. {mend}")
+    default = read_json(job.out / layout.SIMULATION)
     peers = [outline(each) for each in read_responses(job.out / layout.RESPONSES)]
     failures: list[dict[str, Any]] = []
 
@@ -47,8 +55,8 @@ def run(job: Job) -> None:
                 failures.append(cause | {"inputs": {name: row[name] for name in case.inputs}})
             return {name: np.array([row[case.column(name)] for row in rows]) for name in study.fitted_responses}
 
-        model = Model(problem, solve, study.hybrid.max_runs)
+        model = Model(problem, solve, study.hybrid.max_runs, _logarithmic(default))
         found = bounds(model, study.hybrid, study.seed, progress.watcher.say)
-    entries = judged(found, problem.system, read_json(job.out / layout.SIMULATION), model.failed)
+    entries = judged(found, problem.system, default, model.failed)
     solver = {"runs": model.runs, "failed": model.failed, "failures": failures}
     write_json(job.out / layout.HYBRID, {"format": FORMAT} | entries | {"solver": solver})
