@@ -49,13 +49,8 @@ def read_bytes(path: Path, *, limit: int = MAX_BYTES, count: int = -1) -> bytes:
 
 def _wide_encoding(head: bytes) -> str | None:
     """UTF-16 and UTF-32 without a mark show in where the zero bytes of Latin letters and digits fall."""
-    zeros = tuple(2 * head[start::4].count(0) > len(head[start::4]) for start in range(4))
-    return {
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-    }.get(zeros)
+    zeros = "".join("0" if 2 * head[start::4].count(0) > len(head[start::4]) else "x" for start in range(4))
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}.get(zeros)
 
 
 def _code_page(data: bytes) -> str:

@@ -2,11 +2,11 @@
 
 import subprocess
 
-import needs
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import needs
 from betaflow.errors import InputError
 from betaflow.readers import select_table
 

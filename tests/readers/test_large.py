@@ -48,6 +48,11 @@ def test_a_second_table_is_seen_wherever_a_piece_ends(read):
         assert [(table.names[1], table.rows) for table in tables] == [("u", cut - 30), ("v", 5000)]
 
 
+def test_one_very_long_row(read):
+    with pytest.raises(InputError, match="line 5002: the row has 90001 cells"):
+        read("a,b\n" + "1,2\n" * 5000 + "1," * 90000)
+
+
 def test_limit_on_irregular_text(read, monkeypatch):
     monkeypatch.setattr(formats, "MAX_LISTING_LINES", 5)
     with pytest.raises(InputError, match="up to 256 MiB and 5 lines"):

@@ -77,6 +77,8 @@ def test_layouts(read, separator, decimal):
         ("id,a\nrun_1,failed\nrun_2,2\nrun_3\nrun_4,#N/A\nrun_5,no licence\n", [NAN, 2, NAN, NAN, NAN]),
         ("b,a\n1,2\nNaN,NaN\n3\n#N/A,4\n", [2, NAN, NAN, 4]),
         ("n b a\n1 0.5 2\n2 0.6 did not converge\n3 0.7\n4 0.6 5\n", [2, NAN, NAN, 5]),
+        ("Beam results\nt a\n1 2\n", [2]),
+        ("n,b,c,d,a\n1,,,,see log\n2,3,4,5,6\n", [NAN, 6]),
         ("a\n1\ndiverged\n3\n", [1, NAN, 3]),
         ("a,b\n1,2\n12 (estimate),3\n", [1, NAN]),
         ("a,b\n1,2\nabout 12,3\n", [1, NAN]),

@@ -55,7 +55,7 @@ def _lift_header(block: Block, listing: bool) -> None:
         if not any(is_text(top) and all(map(is_value, cells)) for top, *cells in columns):
             return
         names = _header(Block(block.above, rest), listing)
-        narrow = 2 * sum(map(bool, first.cells)) <= sum(map(bool, rest[0].cells))
+        narrow = is_text(first.cells[0]) and 2 * sum(map(bool, first.cells)) <= sum(map(bool, rest[0].cells))
         if names.names and not names.commented and not narrow and not unit_row(first.cells):
             return
         block.above.append(block.rows.pop(0))
@@ -121,6 +121,7 @@ def _drafts(blocks: list[Block], listing: bool) -> list[Draft]:
         header = titles.calculix_header(block.above, width, state) if listing else None
         if listing and not header:
             fill_blanks(block.above, block.rows)
+            width = _width(block, listing)
         header = header or titles.mark_abaqus(_header(block, listing), state)
         new = Draft(header, len(header.names) if listing and header.names else width, titles.context(header.above))
         time = titles.ansys_time(new.context)[0]

@@ -23,10 +23,12 @@ MAX_WORKBOOK_BYTES = 500 * 2**20
 
 def _floats(array: Any) -> Array:
     """By way of the buffers, since Arrow's `to_numpy` imports pandas."""
-    whole = array.cast("float64", safe=False).combine_chunks()
+    whole = array.cast("float64", safe=False)
+    whole = whole.chunk(0) if whole.num_chunks == 1 else whole.combine_chunks()
     validity, data = whole.buffers()
-    values = np.frombuffer(data, count=len(whole), offset=8 * whole.offset).copy()
+    values = np.frombuffer(data, count=len(whole), offset=8 * whole.offset)
     if whole.null_count:
+        values = values.copy()
         valid = np.unpackbits(np.frombuffer(validity, dtype=np.uint8), bitorder="little")[whole.offset :]
         values[valid[: len(whole)] == 0] = np.nan
     return values

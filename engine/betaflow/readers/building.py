@@ -12,7 +12,7 @@ from betaflow.readers.blocks import find_blocks, is_blank, is_text
 from betaflow.readers.cells import Ambiguous, Cells
 from betaflow.readers.lines import MAX_COLUMNS, SPACE, Line
 from betaflow.readers.listings import cell_spans, nearest_column
-from betaflow.readers.names import unit_row
+from betaflow.readers.names import may_be_names, unit_row
 from betaflow.readers.numbers import is_number, parse_number
 from betaflow.readers.tables import Column, Table, named
 
@@ -55,7 +55,13 @@ def _alike(cell: str, model: str) -> bool:
     return not abs(one - other) > 0.75 * max(abs(one), abs(other))
 
 
+def _limit_padding(rows: list[Line], width: int) -> None:
+    if width * len(rows) > _MOST_PADDING + 10 * sum(len(row.cells) for row in rows):
+        raise _Ragged(min(rows, key=lambda row: len(row.cells)), width, "Most cells are missing: check the header.")
+
+
 def _listed_grid(draft: Draft, rows: list[Line]) -> list[list[str]]:
+    _limit_padding(rows, draft.width)
     model = next(row for row in rows if len(row.cells) == draft.width)
     return [row.cells if len(row.cells) == draft.width else _place_cells(row, model, row is rows[-1]) for row in rows]
 
@@ -76,6 +82,7 @@ def _delimited_grid(draft: Draft, rows: list[Line], separator: str) -> list[list
                 raise _Ragged(longer[0], width, mend)
             longer = []
     width = max([width, *(len(row.cells) for row in longer)])
+    _limit_padding(rows, width)
     return [row.cells if len(row.cells) == width else (row.cells + [""] * width)[:width] for row in rows]
 
 
@@ -115,18 +122,19 @@ def _columns(draft: Draft, grid: list[list[str]], separator: str, decimal: str |
     kept = range(used[0], used[-1] + 1)
     cells = [Cells(written[at]) for at in kept]
     marks = set().union(*(column.marks for column in cells))
-    columns = []
+    columns, doubtful = [], may_be_names([units[at] for at in kept])
     for at, column in zip(kept, cells, strict=True):
         values, texts = column.convert(decimal, marks, separator)
-        columns.append(Column("", values, units[at] or column.unit, tuple(header.aliases.get(at, ())), texts))
+        aliases = (*header.aliases.get(at, ()), *(units[at : at + 1] if doubtful else ()))
+        columns.append(Column("", values, units[at] or column.unit, aliases, texts))
     return (*named([names[at] for at in kept], columns), *_constants(draft))
 
 
 def _table(draft: Draft, source: str, separator: str, decimal: str | None) -> Table:
     rows = draft.rows
     widest = max(len(draft.header.names), *(len(row.cells) for row in rows))
-    if widest > MAX_COLUMNS or widest * len(rows) > _MOST_PADDING + 10 * sum(len(row.cells) for row in rows):
-        raise InputError(f"{source} has {widest:,} columns. The limit is {MAX_COLUMNS:,}, and rows must fill them.")
+    if widest > MAX_COLUMNS:
+        raise InputError(f"{source} has {widest:,} columns, and the limit is {MAX_COLUMNS:,}.")
     context = draft.context if len(_constants(draft)) == 0 else titles.ansys_time(draft.context)[1]
     unread = (Column("column 1", np.full(len(rows), np.nan)),)
     table = Table(draft.header.title or titles.title(context), unread, source, "\n".join(context))

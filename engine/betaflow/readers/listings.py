@@ -7,7 +7,7 @@ from itertools import islice
 from betaflow.readers.blocks import is_blank
 from betaflow.readers.headers import Header
 from betaflow.readers.lines import Line
-from betaflow.readers.names import unit_row
+from betaflow.readers.names import parse_name, unit_row
 from betaflow.readers.numbers import is_number
 
 Span = tuple[int, int]
@@ -170,7 +170,11 @@ def listing_header(above: list[Line], rows: list[Line], width: int) -> Header:
     for position, parts in enumerate(zip(*stack, strict=True)):
         kept = [re.sub(r"FOOT-|^NOTE$", "", part).strip() if len(stack) > 1 else part for part in parts]
         header.names.append(" ".join(part for part in kept if part and not part.startswith("@Loc")))
-        header.aliases[position] = [" ".join(kept), *(part for part in kept if not is_number(part))]
+        header.aliases[position] = [
+            " ".join(kept),
+            *(part for part in kept if not is_number(part)),
+            parse_name(kept[-1])[0],
+        ]
     counts = Counter(header.names)  # both faces of a shell, as `S.S11 @Loc 1` and `S.S11 @Loc 2`
     header.names = [name if counts[name] == 1 else header.aliases[at][0] for at, name in enumerate(header.names)]
     return header

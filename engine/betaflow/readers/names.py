@@ -30,10 +30,15 @@ def unit_row(cells: list[str]) -> list[str] | None:
     known = [
         bare is not None or is_unit(c) or bool(_NO_UNIT.fullmatch(c)) for c, bare in zip(cells, inner, strict=True)
     ]
-    if 4 * sum(known) < 3 * len(cells):
+    if not all(known) and (4 * sum(known) < 3 * len(cells) or not (any(inner) or any(map(is_unit, cells)))):
         return None
     units = [cell if bare is None else bare.strip() for cell, bare in zip(cells, inner, strict=True)]
     return ["" if _NO_UNIT.fullmatch(unit) else unit for unit in units]
+
+
+def may_be_names(units: list[str]) -> bool:
+    """Whether a row of units, such as `t, F`, could as well be the header beneath a title."""
+    return all(re.fullmatch(r"[a-z]|time|strain|cycles?|rpm", unit, re.IGNORECASE) for unit in units)
 
 
 def parse_name(header: str) -> tuple[str, str | None, list[str]]:
@@ -45,8 +50,8 @@ def parse_name(header: str) -> tuple[str, str | None, list[str]]:
         if before.strip() and not index and (not after or after[0] == "," or after.startswith(" @")):
             name, unit = before.strip() + after, inner
             aliases = [header, *([before.strip(), after.strip(", ")] if after else [])]
-    if unit is None and (match := re.fullmatch(r"(.+?)(?: / |, | in )(.+)", header[:_LONGEST])) and is_unit(match[2]):
-        name, unit = match[1], match[2]
+    if unit is None and (parts := re.fullmatch(r"(.+?)(?: / |, | in )(.+)", header[:_LONGEST])) and is_unit(parts[2]):
+        name, unit = parts[1], parts[2]
     if parameter := _PARAMETER.fullmatch(name):
         aliases += parameter.groups()
     return name, unit or None, aliases

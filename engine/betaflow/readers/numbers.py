@@ -118,7 +118,8 @@ def split_touching(word: str) -> list[str]:
     """Numbers that filled their fixed-width fields, such as `-5.28E-003-7.70E-003`. Any other word stays whole."""
     if _PLAIN.fullmatch(word) or len(word) > 100 * _LONGEST:
         return [word]
-    pieces, at = [], 0
+    pieces: list[str] = []
+    at = 0
     while at < len(word):
         match = _PIECE.match(word, at) or (None if at else _LABEL.match(word))
         if not match or (pieces and word[at] not in "+-*NI" and not re.search(r"[eEdD*]", pieces[-1])):

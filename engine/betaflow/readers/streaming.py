@@ -17,16 +17,17 @@ import pyarrow.csv
 
 from betaflow.arrays import Array
 from betaflow.decoding import without_marks
+from betaflow.errors import InputError
 from betaflow.readers.binary import arrow_column
 from betaflow.readers.blocks import SUMMARY
 from betaflow.readers.building import build_tables
 from betaflow.readers.cells import Ambiguous
 from betaflow.readers.lines import COMMENT, SPACE, Line, find_separator, split_lines
-from betaflow.readers.tables import Column, Table, join
+from betaflow.readers.tables import Column, Table
 from betaflow.study.table import ReadOptions
 
 _FIRST_LINES = 50
-_PIECE, _SMALL_PIECE, _LONGEST = 2**22, 2**16, 2**24
+_PIECE, _SMALL_PIECE, _LONGEST = 2**20, 2**15, 2**24
 
 
 class _Irregular(Exception):
@@ -54,6 +55,28 @@ def _single_spaced(data: bytes) -> Array:
     return codes[(codes != 32) | np.append(False, codes[:-1] != 10)]
 
 
+class _Growing:
+    """A column that grows in place, so that it is never in memory twice."""
+
+    def __init__(self) -> None:
+        self._data = bytearray()
+        self._texts: list[tuple[int, Array]] = []
+
+    def add(self, column: Column) -> None:
+        if column.texts is not None:
+            self._texts.append((len(self._data) // 8, column.texts))
+        self._data += column.values.data
+
+    def like(self, model: Column) -> Column:
+        values = np.frombuffer(self._data)
+        if not self._texts:
+            return replace(model, values=values)
+        texts = np.full(len(values), None)
+        for start, piece in self._texts:
+            texts[start : start + len(piece)] = piece
+        return replace(model, values=values, texts=texts)
+
+
 class _Stream:
     def __init__(self, first: str, source: str, options: ReadOptions) -> None:
         self._source, self._decimal = source, options.decimal
@@ -66,8 +89,9 @@ class _Stream:
         self._first = self._first[: self._first.index(last) + 1]
         self._held = "".join(line + "\n" for line in first.removesuffix("\n").split("\n")[last.number :])
         self._line = last.number
-        self._parts = [[column] for column in model.columns]
-        self._lines, self._notes = [np.array(model.lines, dtype=np.int32)], list(model.notes)
+        self._parts = [_Growing() for _ in model.columns]
+        self._lines, self._notes = bytearray(), list(model.notes)
+        self._keep(list(model.columns), np.array(model.lines))
         self._is_text = [not c.is_numeric and c.texts is not None and any(c.texts) for c in model.columns]
         kinds = [pa.string() if is_text else pa.float64() for is_text in self._is_text]
         kinds += [pa.null()] * (len(last.cells) - len(kinds))
@@ -92,8 +116,8 @@ class _Stream:
 
     def _keep(self, columns: list[Column], lines: Array) -> None:
         for parts, column in zip(self._parts, columns, strict=True):
-            parts.append(column)
-        self._lines.append(lines.astype(np.int32))
+            parts.add(column)
+        self._lines += lines.astype(np.uint32).data
 
     def _take_quickly(self, piece: str) -> bool:
         data: Any = piece.encode()
@@ -143,18 +167,18 @@ class _Stream:
             piece, self._held = self._held + piece, ""
             if self._take_quickly(piece):
                 return
-        if len(piece) < 2 * _SMALL_PIECE or not piece.count("\n") > 2 * _FIRST_LINES:
+        divisible = len(piece) > 2 * _SMALL_PIECE and piece.count("\n") > 2 * _FIRST_LINES
+        smaller = list(_pieces(io.StringIO(piece), len(piece) // 8)) if divisible else []
+        if len(smaller) < 2:
             self._take_slowly(piece)
             return
-        for smaller in _pieces(io.StringIO(piece), len(piece) // 8):
-            self.take(smaller)
+        for part in smaller:
+            self.take(part)
 
     def table(self) -> Table:
-        columns = []
-        while self._parts:  # each column's pieces are let go as soon as they are joined
-            columns.append(join(self._parts.pop(0)))
+        columns = [parts.like(model) for parts, model in zip(self._parts, self._model.columns, strict=True)]
         notes = tuple(dict.fromkeys(self._notes))
-        return replace(self._model, columns=tuple(columns), lines=np.concatenate(self._lines), notes=notes)
+        return replace(self._model, columns=tuple(columns), lines=np.frombuffer(self._lines, np.uint32), notes=notes)
 
 
 def stream_table(path: Path, encoding: str, options: ReadOptions) -> Table | None:
@@ -168,5 +192,5 @@ def stream_table(path: Path, encoding: str, options: ReadOptions) -> Table | Non
             for piece in _pieces(source, _PIECE):
                 stream.take(without_marks(piece))
             return stream.table()
-    except (_Irregular, ValueError):
+    except (_Irregular, InputError, UnicodeError, OSError):  # reading it as a whole says what is wrong
         return None

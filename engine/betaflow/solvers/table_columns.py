@@ -40,7 +40,8 @@ def _named_columns(table: Table, spec: TableSolver, names: Sequence[str]) -> dic
     for name in loose:
         if twin := next((other for other in loose if other != name and found[other] is found[name]), None):
             raise InputError(
-                f"{table.source}: the column '{found[name].name}' may be '{name}' or '{twin}'. Say which in solver.columns."
+                f"{table.source}: the column '{found[name].name}' may be '{name}' or '{twin}'. "
+                "Say which in solver.columns."
             )
     return found
 

@@ -112,7 +112,7 @@ def _check_rows(
 def _related(
     records: list[Record], pairs: dict[int, int], comparison: _Comparison, names: list[str], request: Request
 ) -> list[str] | None:
-    """The inputs that are the design's, or None for a table of other runs. Raises InputError for single rows that differ."""
+    """The inputs that are the design's, or None for a table of other runs. Single rows that differ are refused."""
     if not pairs:
         return None
     fits = comparison.fits(list(pairs), comparison.planned[list(pairs.values())])
@@ -126,7 +126,8 @@ def _related(
     _check_rows(records, pairs, ~fits & known & agrees, comparison, names)
     if others := [name for name, same in zip(names, agrees, strict=True) if not same]:
         request.warnings.append(
-            f"The runs are the design's, but {some(others)} has other values there. Those of the table are used: check their units."
+            f"The runs are the design's, but {some(others)} has other values there. "
+            "Those of the table are used: check their units."
         )
     return [name for name, same in zip(names, agrees, strict=True) if same]
 
@@ -139,7 +140,7 @@ def _require_design(records: list[Record], pairs: dict[int, int], request: Reque
         raise InputError(lacking)
     if only_ids and request.spare_columns >= len(request.inputs) and not spec.from_design:
         raise InputError(
-            f"{lacking} If the table holds only the results of the design's runs, write solver.from_design: true."
+            f"{lacking} If these are only the results of the design's runs, write solver.from_design: true."
         )
     if unknown := [
         r.id
@@ -184,7 +185,7 @@ def _require_inputs(records: list[Record], request: Request) -> None:
 
 
 def match_design(records: list[Record], design: Design, request: Request) -> list[Record]:
-    """The records with all their inputs and an id each, and a failed one for every design run that did not come back."""
+    """The records with all their inputs and an id each, and a failed one for each design run that is not there."""
     spec = request.spec
     design = {} if spec.from_design is False else design
     names = [name for name in request.inputs if any(name in record.inputs for record in records)]

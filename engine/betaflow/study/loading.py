@@ -89,7 +89,7 @@ class _Reader:
 
 
 def _as_typed(text: str) -> str:
-    """Undo what copying from a web page adds: a code fence around it all, and no-break spaces. Lines keep their place."""
+    """Undo what copying from a web page adds: a code fence and no-break spaces. Lines keep their numbers."""
     if text.lstrip().startswith("```"):
         text = re.sub(r"(?m)^```\w* *$", "", text)
     return (
@@ -103,7 +103,8 @@ def _compose(path: Path, text: str) -> yaml.Node | None:
         for event in yaml.parse(text, _Loader):  # composing recurses, so the depth is checked first
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_DEPTH:
-                raise InputError(f"{path}, line {event.start_mark.line + 1}: the study nests deeper than {MAX_DEPTH}.")
+                line = event.start_mark.line if event.start_mark else 0
+                raise InputError(f"{path}, line {line + 1}: the study nests deeper than {MAX_DEPTH}.")
         return yaml.compose(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
