@@ -1,0 +1,102 @@
+"""What the answer means for the target, and what to do next."""
+
+from collections.abc import Iterator
+from statistics import NormalDist
+
+from betaflow.report import laws, text
+from betaflow.report.answer import Result
+from betaflow.report.findings import Findings
+from betaflow.study.variables import Random
+
+_TOO_CLOSE = 0.08  # no interval of a simulated Pf gets much narrower than this share
+_FIRST_ORDER = 2.0  # standard deviations, up to which a shift found from the slope is worth stating
+
+
+def judgement(lead: Result, allowed: float) -> str:
+    """Why the target is met, missed or undecided."""
+    subject = "widest α-cut" if lead.cut else "probability" if lead.exact else "whole interval"
+    status = lead.against(allowed)
+    if status != "undecided":
+        return f"The {subject} lies {'below' if status == 'met' else 'above'} it."
+    if lead.reach[1] <= allowed:
+        return "The interval lies below it, but the result is doubtful."
+    return f"It lies inside the {'widest α-cut' if lead.cut else 'interval'}."
+
+
+def _shift(findings: Findings, lead: Result, allowed: float) -> Iterator[str]:
+    """How far the mean of the most important variable would have to move, if β were linear in it."""
+    high = lead.reach[1]
+    for name, influence in list(findings.influences.items())[:1]:
+        spec, slope = findings.study.variables.get(name), influence["dpf_dmean"]
+        if isinstance(spec, Random) and slope and lead.pf > 0 and high < 1:
+            shift = (text.index_of(high) - text.index_of(allowed)) * NormalDist().pdf(lead.beta) / slope
+            shape = laws.shape_of(spec)
+            if abs(shift) <= _FIRST_ORDER * (shape.high - shape.low) / 3.92:
+                amount = text.measured(text.number(float(f"{abs(shift):.2g}")), spec.unit)
+                yield (
+                    f"To first order, {'raising' if shift > 0 else 'lowering'} the mean of {name} by {amount} would "
+                    "meet the target. Run the changed study to confirm it."
+                )
+
+
+def _levers(findings: Findings, lead: Result) -> str:
+    """The sentence that says where the lead's probability comes from. Empty if that is not known."""
+    if lead.kind == "fault tree":
+        measures = findings.results["fault_tree"]["importance"].items()
+        shares = {name: each["fussell_vesely"] for name, each in measures if (each["fussell_vesely"] or 0) > 0}
+        opening = "The events that matter most are"
+    else:
+        shares = {name: each["importance"] for name, each in findings.influences.items() if lead.kind == "system"}
+        opening = "Failure is driven by"
+        if lead.kind == "system" and len(findings.modes) > 1 and not findings.study.system:
+            opening = f"The likeliest mode is {next(iter(findings.modes))}, and failure is driven by"
+    leading = [f"{name} ({text.percent(share)})" for name, share in list(shares.items())[:3] if (share or 0) >= 0.03]
+    return f"{opening} {text.listed(leading)}." if leading else ""
+
+
+def _undecided(findings: Findings, lead: Result, allowed: float) -> str:
+    if lead.best is not None and lead.best <= allowed < lead.pf:
+        return (
+            "The best case meets the target and the worst case misses it. Narrow the interval variables by "
+            "measurement, or change the design until the worst case meets it."
+        )
+    if lead.cut and not lead.interval[0] <= allowed < lead.interval[1]:
+        return "The fuzzy inputs allow both outcomes. Narrow the widest of them with data, or add margin."
+    if min(abs(pf - allowed) for pf in (lead.pf, lead.best or 0)) < _TOO_CLOSE * allowed:
+        return "The estimate is so close to the target that more runs are unlikely to decide it. Add margin."
+    if lead.kind != "system":
+        return "To decide the target, narrow the intervals of the results that this one rests on, with more runs."
+    if findings.study.solver and findings.study.solver.kind == "table":
+        return "To decide the target, narrow the interval: add runs near the limits to the table."
+    if "refinement" not in findings.results["reliability"]:
+        return "To decide the target, narrow the interval: remove `refinement: false`. The runs so far are kept."
+    return "To decide the target, lower refinement.tolerance and raise refinement.max_runs. The runs so far are kept."
+
+
+def next_steps(findings: Findings, results: list[Result]) -> Iterator[str]:
+    if not results:
+        yield "This study only defines variables. Add a solver and failure_modes to get a failure probability."
+        return
+    lead, allowed = results[0], findings.allowed_pf
+    status = lead.against(allowed) if allowed else None
+    if doubtful := [each.title for each in results if each.doubtful]:
+        yield f"Do not sign off on {text.listed(doubtful)} yet. Act on the reasons for doubt above, and run again."
+    if findings.suggested and (doubtful or status == "undecided"):
+        yield f"Run the points in {findings.suggested}, and add them to the table."
+    if findings.results.get("reliability", {}).get("solver", {}).get("failed"):
+        yield "Read why runs failed, under Solver runs. The interval allows for them."
+    if not lead.doubtful:
+        levers = _levers(findings, lead)
+        if allowed and status == "missed":
+            times = text.number(lead.pf / allowed, 2 if lead.pf > 1.5 * allowed else 3)
+            yield f"Change the design: Pf is {times} times what the target allows. {levers}".strip()
+        elif allowed and status == "undecided":
+            yield f"{_undecided(findings, lead, allowed)} {levers}".strip()
+        else:
+            yield f"{levers} Check the data behind {'them' if levers else 'the inputs'}: the result is only as good."
+        if allowed and status != "met" and lead.kind == "system":
+            yield from _shift(findings, lead, allowed)
+    if others := [each.title for each in results[1:] if allowed and status != "missed" == each.against(allowed)]:
+        yield f"Taken alone, the target is missed by {text.listed(others)}. Check whether it applies there too."
+    if not allowed:
+        yield "Set report.target_reliability to have the result judged against a target. Only the report is rerun."

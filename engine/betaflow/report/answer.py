@@ -1,0 +1,155 @@
+"""The first screen: each result with its interval and verdict, judged against the target."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from betaflow.report import laws, text
+from betaflow.report.blocks import Column, Figure, Table
+from betaflow.report.drawing import svg
+from betaflow.report.drawing.chart import ranking
+from betaflow.report.drawing.scales import Axis, extent, floats
+from betaflow.report.findings import Findings
+
+METHODS = ("decoupled", "nested", "double_loop")
+_PLOTTED = 10
+_DECADES = 12
+
+
+@dataclass(frozen=True)
+class Result:
+    """With interval variables `pf` is the worst case, `best` the best, and the interval covers both."""
+
+    kind: str
+    name: str
+    meaning: str
+    pf: float
+    interval: tuple[float, float]
+    doubtful: bool
+    reasons: tuple[str, ...]
+    best: float | None = None
+    cut: tuple[float, float] | None = None
+    """The widest α-cut of a fuzzy probability."""
+
+    @property
+    def title(self) -> str:
+        return {"mode": self.name, "system": "System"}.get(self.kind, f"{self.kind.capitalize()} {self.name}")
+
+    @property
+    def beta(self) -> float:
+        return text.index_of(self.pf)
+
+    @property
+    def verdict(self) -> str:
+        return "doubtful" if self.doubtful else "trusted"
+
+    @property
+    def exact(self) -> bool:
+        """Whether the interval is too narrow to show."""
+        return len({text.probability(value) for value in (self.pf, *self.interval)}) == 1
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """What the target is judged against."""
+        ends = [self.pf, *self.interval, *(self.cut or ())]
+        return min(ends), max(ends)
+
+    def against(self, allowed: float) -> str:
+        """A doubtful result never meets a target, as its interval may be wrong too."""
+        low, high = self.reach
+        return "missed" if low > allowed else "met" if high <= allowed and not self.doubtful else "undecided"
+
+
+def _result(kind: str, name: str, meaning: str, entry: Mapping[str, Any], cut: Any = None) -> Result:
+    verdict = entry["verdict"] == "doubtful", tuple(entry["reasons"])
+    if "pf_max" in entry:
+        ends = [*entry["interval_min"], *entry["interval_max"]]
+        return Result(kind, name, meaning, entry["pf_max"], (min(ends), max(ends)), *verdict, entry["pf_min"], cut)
+    pf = entry["probability" if kind == "fault tree" else "pf"]
+    return Result(kind, name, meaning, pf, (entry["interval"][0], entry["interval"][1]), *verdict, cut=cut)
+
+
+def _widest(cuts: list[dict[str, Any]], low: str, high: str) -> tuple[float, float] | None:
+    ends = min((cut[low] for cut in cuts), default=0), max((cut[high] for cut in cuts), default=0)
+    return ends if ends[0] < ends[1] else None
+
+
+def results_of(findings: Findings) -> list[Result]:
+    """The result that answers for the whole study comes first."""
+    study, results, found = findings.study, findings.results, []
+    if section := results.get("hybrid") or results.get("reliability"):
+        alone = len(findings.modes) == 1
+        logic = study.system or (laws.condition(findings, next(iter(findings.modes))) if alone else "any mode fails")
+        cut = _widest(results.get("possibility", []), "pf_min", "pf_max")
+        found.append(_result("system", "system", logic, section["system"], cut))
+        found += [_result("mode", n, laws.condition(findings, n), section["modes"][n]) for n in findings.modes]
+    linked = [
+        _result("resonance", name, f"excitation within {text.number(entry['margin'])} of the frequency", entry)
+        for name, entry in results.get("resonance", {}).items()
+    ]
+    linked += [
+        _result("interference", name, "stress overcomes strength", entry)
+        for name, entry in results.get("interference", {}).items()
+    ]
+    found += sorted(linked, key=lambda each: -each.pf)
+    if study.fault_tree and (tree := results.get("fault_tree")):
+        meaning = tree["structure"][tree["top"]]["label"] or "the top event occurs"
+        top = _result("fault tree", tree["top"], meaning, tree, _widest(tree["alpha_cuts"], "low", "high"))
+        found.insert(0 if study.fault_tree.links or not section else len(found), top)
+    return found
+
+
+def remarks(findings: Findings, results: list[Result], *, doubts: bool) -> dict[str, str]:
+    """Each reason for doubt once, or else each other remark, with what it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for result in results:
+        for reason in result.reasons if result.doubtful == doubts else ():
+            concerned.setdefault(reason, []).append(result.title)
+    told = {reason for result in results for reason in result.reasons}
+    for warning in () if doubts else findings.results.get("warnings", ()):
+        concerned |= {} if warning in told else {warning: []}
+    for method in () if doubts else METHODS:
+        found = findings.results.get("hybrid", {}).get(method)
+        if found and any(entry["verdict"] == "doubtful" for entry in [found["system"], *found["modes"].values()]):
+            concerned[f"The {method.replace('_', ' ')} method's own bounds are doubtful; see Bounds."] = []
+    return {reason: text.listed(titles) for reason, titles in concerned.items()}
+
+
+def summary_table(results: list[Result], allowed: float | None) -> Table:
+    columns = [
+        Column("Result", [each.title for each in results]),
+        Column("Fails when", [each.meaning for each in results]),
+        Column("Pf", [each.pf for each in results]),
+        Column("Pf in the best case", [each.best for each in results]),
+        Column("Beta", [each.beta for each in results]),
+        Column("Interval from", [each.interval[0] for each in results]),
+        Column("Interval to", [each.interval[1] for each in results]),
+        Column("Verdict", [each.verdict for each in results]),
+        Column("Target", [allowed and each.against(allowed) for each in results]),
+        Column("Reasons", [" ".join(each.reasons) for each in results]),
+    ]
+    return Table("summary", "Summary", [column for column in columns if set(column.values) != {None}])
+
+
+def interval_chart(results: list[Result], allowed: float | None) -> Figure:
+    shown = results[:_PLOTTED]
+    values = floats([allowed, *(value for each in shown for value in (each.pf, each.best, *each.reach))])
+    low, high = extent(values, log=True)
+    least = np.nanmin(floats([allowed, shown[0].pf or None, high * 10.0**-_DECADES])) / 2
+    axis = Axis("Failure probability", log=True, limits=(max(low / 1.5, least), min(high * 1.5, 1.3)))
+    chart = ranking([each.title for each in shown], axis, svg.HALF, pitch=24 if len(shown) < 6 else 19)
+    for row, each in enumerate(shown):
+        colour = svg.ORANGE if each.doubtful else svg.BLUE
+        if each.cut:
+            chart.band(each.cut, -row - 0.28, -row + 0.28, svg.SKY, "widest α-cut", 0.35)
+        chart.line(each.interval, -row, colour, width=3)
+        chart.points(each.best, -row, colour, "best case" * (each.best is not None), "triangle")
+        chart.points(each.pf, -row, colour, each.verdict, "diamond" if each.doubtful else "disc")
+        if each.pf < max(low / 1.5, least):
+            chart.note(max(low / 1.5, least), -row + 0.25, f"← {text.probability(each.pf)}")
+    if allowed:
+        chart.upright(allowed, svg.RED, "target")
+    more = f" The first {len(shown)} of {len(results)} results." * (len(results) > len(shown))
+    return Figure("intervals", "Estimates and intervals", chart.drawing(), more.strip())

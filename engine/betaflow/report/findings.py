@@ -1,0 +1,93 @@
+"""All that the report is made from."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from betaflow.arrays import Array
+from betaflow.solvers.identity import output_units
+from betaflow.solvers.runs import Run
+from betaflow.study.model import Study
+from betaflow.study.responses import Response
+
+
+@dataclass(frozen=True)
+class Runs:
+    """The solver runs, those of the design first. A failed run's responses are NaN."""
+
+    ids: Sequence[str]
+    inputs: Mapping[str, Array]
+    responses: Mapping[str, Array]
+    failures: Sequence[str | None]
+    logs: Sequence[str | None]
+    design: int
+    outputs: Callable[[], Iterable[Run]]
+    """Reads the design's runs with their histories."""
+
+    @cached_property
+    def failed(self) -> Array:
+        return np.array([bool(reason) for reason in self.failures])
+
+
+@dataclass(frozen=True)
+class Findings:
+    study: Study
+    results: Mapping[str, Any]
+    date: str
+    settings: Mapping[str, Any]
+    """The study with its defaults filled in."""
+    seconds: Mapping[str, float]
+    """What each job took when it last ran."""
+    scratch: Path
+    """A folder in which to keep what is slow to make."""
+    runs: Runs | None = None
+    validation: Mapping[str, Any] = field(default_factory=dict)
+    suggested: str | None = None
+    """The file of points that the user should run next, if it has any."""
+
+    @property
+    def allowed_pf(self) -> float | None:
+        return self.study.report.allowed_pf
+
+    @cached_property
+    def modes(self) -> dict[str, Any]:
+        """The results of the failure modes, the most probable first."""
+        modes = self.results.get("reliability", {}).get("modes", {})
+        return dict(sorted(modes.items(), key=lambda item: -item[1]["pf"]))
+
+    @cached_property
+    def responses(self) -> list[str]:
+        """The fitted responses, those of the most probable modes first."""
+        leading = [self.study.failure_modes[name].response for name in self.modes]
+        return list(dict.fromkeys(leading + self.study.fitted_responses))
+
+    @cached_property
+    def influences(self) -> dict[str, Any]:
+        """The variables' influences on the system's failure, the most important first."""
+        found = self.results.get("reliability", {}).get("system", {}).get("sensitivity", {})
+        return dict(sorted(found.items(), key=lambda item: -(item[1]["importance"] or 0)))
+
+    def by_importance(self, names: Iterable[str]) -> list[str]:
+        return sorted(names, key=lambda name: -(self.influences.get(name, {}).get("importance") or 0))
+
+    @cached_property
+    def output_units(self) -> dict[str, str]:
+        return output_units(self.study.solver) if self.study.solver else {}
+
+    def response_unit(self, name: str) -> str | None:
+        """As declared, or as the built-in model has it, or that of a limit."""
+        response = self.study.responses.get(name, Response())
+        limits = [mode.limit for mode in self.study.failure_modes.values() if mode.response == name]
+        units = [getattr(self.study.variables[x] if isinstance(x, str) else x, "unit", None) for x in limits]
+        return next(filter(None, [response.unit, self.output_units.get(response.source or name), *units]), None)
+
+    def variable_unit(self, name: str) -> str | None:
+        """Also for the variables that stand for a mode's fuzzy limit or state."""
+        if name in self.study.variables:
+            return getattr(self.study.variables[name], "unit", None)
+        mode = self.study.failure_modes.get(name.partition(" of ")[2])
+        return self.response_unit(mode.response) if mode else None

@@ -1,0 +1,122 @@
+"""Bounds on the failure probability, from interval variables and from α-cuts."""
+
+from typing import Any
+
+from betaflow.report import text
+from betaflow.report.answer import METHODS
+from betaflow.report.blocks import Figure, Section, Table, columns_of
+from betaflow.report.drawing import svg
+from betaflow.report.drawing.chart import DASHED, Chart
+from betaflow.report.drawing.scales import Axis, floats, spans_decades
+from betaflow.report.findings import Findings
+from betaflow.study.variables import Interval
+
+_SHOWN = 6
+
+
+def membership_chart(cuts: list[dict[str, Any]], low: str, high: str, allowed: float | None) -> Chart:
+    """A fuzzy probability from its α-cuts, whose ends have the keys `low` and `high`."""
+    x = floats([cut[low] for cut in cuts] + [cut[high] for cut in reversed(cuts)])
+    alpha = [cut["alpha"] for cut in cuts + cuts[::-1]]
+    log = spans_decades(floats([*x, allowed]))
+    chart = Chart(Axis("Failure probability", log), Axis("Membership α", limits=(0, 1.05)), svg.HALF)
+    chart.area(x, alpha, svg.SKY, opacity=0.3)
+    chart.line(x, alpha, svg.BLUE)
+    chart.points(x, alpha, svg.BLUE, "ends of the α-cuts")
+    if allowed:
+        chart.upright(allowed, svg.RED, "target")
+    return chart
+
+
+def _bounds(findings: Findings) -> Table:
+    hybrid = findings.results["hybrid"]
+    sections = {"simulation": hybrid} | {key.replace("_", " "): hybrid[key] for key in METHODS if key in hybrid}
+    rows = [
+        entry | {"name": name, "method": method}
+        for method, section in sections.items()
+        for name, entry in [("System", section["system"]), *section["modes"].items()]
+    ]
+    for row in rows:
+        row |= {key: text.span(*row[key]) for key in ("interval_min", "interval_max") if key in row}
+    columns = columns_of(
+        rows,
+        ("Result", "name", None),
+        ("Method", "method", None),
+        ("Pf min", "pf_min", text.probability),
+        ("Its 95 % interval", "interval_min", str),
+        ("Pf max", "pf_max", text.probability),
+        ("Its 95 % interval ", "interval_max", str),
+        ("β min", "beta_min", text.beta),
+        ("β max", "beta_max", text.beta),
+        ("Own runs", "runs", lambda runs: text.MISSING if runs is None else f"{runs:,}"),
+        ("Verdict", "verdict", None),
+    )
+    return Table("bounds", "Bounds on Pf", columns, most=60)
+
+
+def _worst_cases(findings: Findings, method: str) -> Table | None:
+    rows = [
+        {"mode": mode, "name": name, "unit": findings.variable_unit(name), "worst": value}
+        | {"best": entry["best"]["interval_values"][name] if entry["best"]["converged"] else None}
+        for mode, entry in findings.results["hybrid"][method]["modes"].items()
+        if entry.get("worst", {}).get("converged")
+        for name, value in entry["worst"]["interval_values"].items()
+    ]
+    columns = columns_of(
+        rows,
+        ("Mode", "mode", None),
+        ("Variable", "name", None),
+        ("Unit", "unit", None),
+        ("Worst case", "worst", lambda value: text.number(value, 5)),
+        ("Best case", "best", lambda value: text.number(value, 5)),
+    )
+    return (
+        Table("worst-cases", f"Interval variables at the {method} method's design points", columns, narrow=True)
+        if rows
+        else None
+    )
+
+
+def _search(modes: dict[str, Any], name: str) -> Figure | None:
+    chart = Chart(Axis("Iteration", whole=True), Axis("Reliability index β"), svg.HALF, 160)
+    for side, colour, dash, shape in (("worst", svg.RED, None, "dot"), ("best", svg.BLUE, DASHED, "triangle")):
+        search = modes[name].get(side)
+        if not search:
+            return None
+        steps, betas = range(1, len(search["history"]) + 1), [step["beta"] for step in search["history"]]
+        chart.line(steps, betas, colour, f"{side} case{'' if search['converged'] else ', not converged'}", dash)
+        chart.points(steps, betas, colour, shape=shape)
+    return Figure(f"search-{name}", f"Search for the design points of {name}", chart.drawing())
+
+
+def _fuzzy_probability(findings: Findings) -> Figure:
+    chart = membership_chart(findings.results["possibility"], "pf_min", "pf_max", findings.allowed_pf)
+    caption = "The system's Pf when the fuzzy variables and limits range over their α-cuts."
+    return Figure("possibility", "Pf as a fuzzy number", chart.drawing(), caption)
+
+
+def _cuts(findings: Findings) -> Table:
+    rows = [cut | {"reasons": " ".join(cut["reasons"])} for cut in findings.results["possibility"]]
+    layout = [("α", "alpha", text.number), ("Pf min", "pf_min", text.probability)]
+    layout += [("Pf max", "pf_max", text.probability)]
+    columns = columns_of(rows, *layout, ("Verdict", "verdict", None), ("Reasons", "reasons", None))
+    return Table("possibility", "α-cuts of Pf", columns, narrow=True)
+
+
+def fill(section: Section, findings: Findings) -> None:
+    if hybrid := findings.results.get("hybrid"):
+        names = [name for name, spec in findings.study.variables.items() if isinstance(spec, Interval)]
+        section.say(
+            f"Only bounds are known of {text.listed(names, 8)}, so only bounds are known of Pf. Pf max takes the worst "
+            "values within them for each sample of the random variables, and Pf min the best."
+        )
+        section.add(_bounds, findings)
+        for method in (key for key in METHODS if key in hybrid):
+            entries = [hybrid[method]["system"], *hybrid[method]["modes"].values()]
+            for reason in dict.fromkeys(reason for entry in entries for reason in entry["reasons"]):
+                section.say(f"The {method.replace('_', ' ')} method is doubtful: {reason}")
+            section.gallery(_search, hybrid[method]["modes"], list(findings.modes), _SHOWN)
+            section.add(_worst_cases, findings, method)
+    if "possibility" in findings.results:
+        section.add(_fuzzy_probability, findings)
+        section.add(_cuts, findings)

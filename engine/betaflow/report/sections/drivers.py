@@ -1,0 +1,123 @@
+"""The variables that drive failure, and those that drive each response's scatter."""
+
+from betaflow.report import text
+from betaflow.report.blocks import Column, Figure, Section, Table, columns_of
+from betaflow.report.drawing import svg
+from betaflow.report.drawing.chart import bar, ranking
+from betaflow.report.drawing.matrix import MOST_COLUMNS, matrix
+from betaflow.report.drawing.scales import Axis
+from betaflow.report.findings import Findings
+
+_ROWS = 12
+_NEGLIGIBLE = 0.002
+
+
+def _leading(shares: dict[str, list[float | None]]) -> list[str]:
+    """The names with the largest shares, in their given order."""
+    largest = {name: max((share or 0 for share in row), default=0) for name, row in shares.items()}
+    kept = sorted(largest, key=lambda name: -largest[name])[:_ROWS]
+    return [name for name in shares if name in kept and (largest[name] >= _NEGLIGIBLE or name == kept[0])]
+
+
+def _left_out(shown: list[str], every: int) -> str:
+    return f" {text.counted(every - len(shown), 'lesser variable')} left out." * (every > len(shown))
+
+
+def _ranking(findings: Findings) -> Figure:
+    influences = findings.influences
+    names = _leading({name: [each["importance"]] for name, each in influences.items()})
+    shares = [100 * influences[name]["importance"] for name in names]
+    chart = ranking(names, Axis("Importance [%]", limits=(0, 1.2 * max(shares))), svg.HALF)
+    for row, (name, share) in enumerate(zip(names, shares, strict=True)):
+        harms = (influences[name]["dpf_dmean"] or 0) > 0
+        sign, colour, key = ("▲", svg.ORANGE, "raises") if harms else ("▼", svg.BLUE, "lowers")
+        bar(chart, row, share, f"{sign} {text.percent(share / 100)}", colour, f"{sign} a higher mean {key} Pf")
+    caption = "Each variable's share in the direction of failure, averaged over the whole limit state."
+    return Figure(
+        "importance", "Importance for the system", chart.drawing(), caption + _left_out(names, len(influences))
+    )
+
+
+def _ranking_by_mode(findings: Findings) -> Figure | None:
+    modes = [name for name, entry in findings.modes.items() if entry["sensitivity"]][:MOST_COLUMNS]
+    if len(findings.modes) < 2 or not modes:
+        return None
+    found = [findings.modes[mode]["sensitivity"] for mode in modes]
+    variables = findings.by_importance(found[0])
+    shares = {name: [each.get(name, {}).get("importance") for each in found] for name in variables}
+    names = _leading(shares)
+    some = f" The {len(modes)} likeliest modes." * (len(modes) == MOST_COLUMNS < len(findings.modes))
+    drawing = matrix(names, modes, [shares[name] for name in names])
+    caption = f"The same shares for each mode alone.{some}{_left_out(names, len(shares))}"
+    return Figure("importance-by-mode", "Importance for each mode", drawing, caption)
+
+
+def _scatter(findings: Findings) -> Figure:
+    responses = findings.responses[:MOST_COLUMNS]
+    found = [findings.results["responses"][name]["sobol"] for name in responses]
+    shares = {name: [each[name]["total"] for each in found] for name in found[0]}
+    names = sorted(_leading(shares), key=lambda name: -(shares[name][0] or 0))
+    caption = "Total Sobol indices: each input's share in a response's variance, with its interactions."
+    caption += " They ignore the inputs' correlation." * bool(findings.study.correlation)
+    drawing = matrix(names, responses, [shares[name] for name in names])
+    return Figure("sobol", "What makes the responses scatter", drawing, caption + _left_out(names, len(shares)))
+
+
+def _sensitivities(findings: Findings) -> Table:
+    form = findings.results["reliability"]["system"]["form"] or {}
+    point = next((each["values"] for each in form.get("design_points", ()) if each["converged"]), {})
+    rows = [
+        {"name": name, "unit": findings.variable_unit(name), "value": point.get(name)} | influence
+        for name, influence in findings.influences.items()
+    ]
+    columns = columns_of(
+        rows,
+        ("Variable", "name", None),
+        ("Unit", "unit", None),
+        ("Importance", "importance", text.percent),
+        ("dPf / d mean", "dpf_dmean", lambda value: text.number(value, 3)),
+        ("dPf / d std", "dpf_dstd", lambda value: text.number(value, 3)),
+        ("Design point", "value", lambda value: text.number(value, 5)),
+    )
+    caption = "Slopes are per unit of the variable. The design point is the likeliest way for the system to fail."
+    return Table("sensitivities", "Sensitivities of the system", columns, caption, most=10, narrow=True)
+
+
+def _mode_sensitivities(findings: Findings) -> Table:
+    rows = [
+        {"mode": mode, "name": name} | influence
+        for mode, entry in findings.modes.items()
+        for name, influence in entry["sensitivity"].items()
+    ]
+    heads = {"Mode": "mode", "Variable": "name", "Importance": "importance"}
+    heads |= {"dPf / d mean": "dpf_dmean", "dPf / d std": "dpf_dstd"}
+    columns = [Column(head, [row[key] for row in rows]) for head, key in heads.items()]
+    return Table("sensitivities-by-mode", "Sensitivities of each mode", columns, most=0)
+
+
+def _sobol_indices(findings: Findings) -> Table:
+    rows = [
+        (response, name, each["first"], each["total"])
+        for response in findings.responses
+        for name, each in findings.results["responses"][response]["sobol"].items()
+    ]
+    heads = ("Response", "Input", "First order", "Total")
+    return Table("sobol", "Sobol indices", [*map(Column, heads, zip(*rows, strict=True))], most=0)
+
+
+def fill(section: Section, findings: Findings) -> None:
+    if findings.influences:
+        if findings.results["reliability"]["system"]["verdict"] == "doubtful":
+            section.say("The result is doubtful, so this ranking is too.")
+        section.add(_ranking, findings)
+    elif findings.modes:
+        section.say("The system's limit state was not found, so no variable can be ranked by its part in failure.")
+    section.add(_ranking_by_mode, findings)
+    if findings.responses:
+        section.add(_scatter, findings)
+    if findings.influences:
+        section.add(_sensitivities, findings)
+    if len(findings.modes) > 1:
+        section.add(_mode_sensitivities, findings)
+    if findings.responses:
+        section.add(_sobol_indices, findings)

@@ -1,0 +1,92 @@
+"""The design, the runs added to it, and those that failed."""
+
+from collections import Counter
+from itertools import combinations
+
+import numpy as np
+
+from betaflow.report import text
+from betaflow.report.answer import METHODS
+from betaflow.report.blocks import Column, Figure, Paragraph, Section, Table, columns_of
+from betaflow.report.drawing import svg
+from betaflow.report.drawing.chart import Chart
+from betaflow.report.drawing.scales import Axis
+from betaflow.report.findings import Findings, Runs
+
+_POINTS = 2000
+
+
+def _overview(findings: Findings, runs: Runs) -> Paragraph:
+    given = findings.study.solver is not None and findings.study.solver.kind == "table"
+    added, failed = len(runs.ids) - runs.design, int(runs.failed.sum())
+    return Paragraph(
+        f"The {'table' if given else 'design is a Latin hypercube that'} has {text.counted(runs.design, 'run')} in "
+        f"{text.counted(len(runs.inputs), 'input')}. "
+        + f"Refinement added {added:,}, where they narrow the interval most. " * (added > 0)
+        + (f"{failed:,} failed." if failed else "None failed.")
+    )
+
+
+def _telling_inputs(findings: Findings, runs: Runs) -> list[str]:
+    """The three most important inputs. The one that best sets the failed runs apart comes first."""
+    names = findings.by_importance(runs.inputs)
+    if runs.failed.any() and not runs.failed.all():
+        gaps = {}
+        for name, x in runs.inputs.items():
+            failed, good = (x[rows & np.isfinite(x)] for rows in (runs.failed, ~runs.failed))
+            gaps[name] = abs(failed.mean() - good.mean()) / (good.std() or 1) if failed.size and good.size else 0
+        names = [max(gaps, key=lambda name: gaps[name]), *names]
+    return list(dict.fromkeys(names))[:3]
+
+
+def _design(findings: Findings, runs: Runs, pair: tuple[str, str], number: int, width: float) -> Figure:
+    """With one input, the second name of the pair is that of a response."""
+    first, second = pair
+    alone = len(runs.inputs) == 1
+    x, y = runs.inputs[first], (runs.responses if alone else runs.inputs)[second]
+    unit = findings.response_unit(second) if alone else findings.variable_unit(second)
+    chart = Chart(Axis(text.titled(first, findings.variable_unit(first))), Axis(text.titled(second, unit)), width, 210)
+    rows = np.arange(len(x))
+    design, added = ~runs.failed & (rows < min(runs.design, _POINTS)), ~runs.failed & (rows >= runs.design)
+    chart.points(x[design], y[design], svg.BLUE, "design")
+    chart.points(x[added], y[added], svg.ORANGE, "refinement", "triangle")
+    floor = np.full(len(x), np.nanmin(y)) if alone else y
+    chart.points(x[runs.failed], floor[runs.failed], svg.INK, "failed", "cross")
+    caption = f"The design's first {_POINTS:,} runs." * (runs.design > _POINTS)
+    return Figure(f"design-{number}", f"{second} against {first}", chart.drawing(), caption)
+
+
+def _failures(findings: Findings, runs: Runs) -> Table | None:
+    rows = [
+        {"run": runs.ids[at], "reason": runs.failures[at], "log": runs.logs[at]} for at in np.flatnonzero(runs.failed)
+    ]
+    for method in (key for key in METHODS if key in findings.results.get("hybrid", {})):
+        failures = findings.results["hybrid"][method]["solver"]["failures"]
+        rows += [failure | {"run": f"{method.replace('_', ' ')} method"} for failure in failures]
+    if not rows:
+        return None
+    ((reason, count),) = Counter(str(row["reason"]).splitlines()[0] for row in rows).most_common(1)
+    caption = f"{count:,} share the reason: {reason[:200]} " * (count > 1 and len(rows) > 12)
+    columns = columns_of(rows, ("Run", "run", None), ("Why it failed", "reason", None), ("Log", "log", None))
+    return Table("failed-runs", "Failed runs", columns, f"{caption}Their inputs are in the table of all runs.", most=12)
+
+
+def _all_runs(runs: Runs) -> Table:
+    origins = ["design" if at < runs.design else "refinement" for at in range(len(runs.ids))]
+    columns = [Column("run", runs.ids)]
+    columns += [
+        Column(name, values.tolist()) for part in (runs.inputs, runs.responses) for name, values in part.items()
+    ]
+    return Table("runs", "All runs", [*columns, Column("origin", origins), Column("failure", runs.failures)], most=0)
+
+
+def fill(section: Section, findings: Findings) -> None:
+    if not (runs := findings.runs):
+        return
+    section.add(_overview, findings, runs)
+    section.add(_failures, findings, runs)
+    names = _telling_inputs(findings, runs)
+    pairs = list(combinations(names, 2)) or [(names[0], findings.responses[0])]
+    for number, pair in enumerate(pairs, 1):
+        section.add(_design, findings, runs, pair, number, svg.THIRD if len(pairs) > 1 else svg.HALF)
+    section.add(_all_runs, runs)

@@ -1,0 +1,81 @@
+"""Numbers and names as the report prints them."""
+
+import math
+import re
+from collections.abc import Sequence
+from statistics import NormalDist
+
+MISSING = "–"
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    return _NOT_IN_XML.sub("\ufffd", text)
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None or math.isnan(value):
+        return MISSING
+    if 10**digits <= abs(value) < 1e6:
+        return f"{value:.0f}"
+    return f"{value + 0:.{digits}g}"
+
+
+def precise(value: float | None) -> str:
+    return number(value, 7)
+
+
+def probability(value: float | None) -> str:
+    """Three digits. Only a certain event reads as 1, and only an impossible one as 0."""
+    if value is None:
+        return MISSING
+    if value in (0, 1):
+        return f"{value:.0f}"
+    if value < 0.1:
+        return f"{value:.2e}"
+    return f"{value:.{max(3, 1 - math.floor(math.log10(abs(1 - value))))}f}"
+
+
+def span(low: float | None, high: float | None) -> str:
+    return f"{probability(low)} to {probability(high)}"
+
+
+def reliability(pf: float) -> str:
+    """1 - pf, with three digits of pf."""
+    if pf in (0, 1):
+        return f"{1 - pf:.0%}".replace("%", " %")
+    if pf < 1e-9:
+        return f"1 − {probability(pf)}"
+    digits = max(1, -math.floor(math.log10(min(pf, abs(1 - pf)))))
+    return f"{100 * (1 - pf):.{digits}f} %"
+
+
+def index_of(pf: float) -> float:
+    """The reliability index β."""
+    return -NormalDist().inv_cdf(pf) if 0 < pf < 1 else math.copysign(math.inf, 0.5 - pf)
+
+
+def beta(value: float | None) -> str:
+    return MISSING if value is None or not math.isfinite(value) else f"{round(value, 2) + 0:.2f}"
+
+
+def percent(share: float | None) -> str:
+    return MISSING if share is None else f"{100 * share:.{0 if abs(share) >= 0.095 else 1}f} %"
+
+
+def titled(name: str, unit: str | None) -> str:
+    """An axis title or a column's head."""
+    return f"{name} [{unit}]" if unit else name
+
+
+def measured(text: str, unit: str | None) -> str:
+    return f"{text} {unit}" if unit else text
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    parts = [*names[:most], f"{len(names) - most} more"] if len(names) > most + 1 else list(names)
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
