@@ -4,8 +4,8 @@
 #   betaflow run study.yaml                    prints the failure probabilities
 #   betaflow design study.yaml --to todo.csv   writes runs for you to solve yourself
 #
-# To make runs.csv, the design below was solved with the built-in blade (`solver: {kind: blade}`). `stress` is the
-# largest value of its von_mises. All numbers are rounded to six digits, as a spreadsheet might leave them.
+# To make runs.csv, the built-in blade (`solver: {kind: blade}`) solved the design below, and then ten runs from
+# next_runs.csv. `stress` is the largest value of its von_mises. All numbers are rounded to six digits.
 name: table
 seed: 1
 

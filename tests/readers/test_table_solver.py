@@ -98,8 +98,11 @@ def test_a_cell_without_a_number_fails_its_run(load, cell):
     assert "line 2" in table.runs[0].failure
 
 
-def test_status_column(load):
-    table = load("a,b,y,status\n1,2,0,Not converged\n3,4,5,no error\n")
+@pytest.mark.parametrize(
+    ("name", "bad", "good"), [("status", "Not converged", "no error"), ("converged", "FALSE", "TRUE")]
+)
+def test_status_column(load, name, bad, good):
+    table = load(f"a,b,y,{name}\n1,2,0,{bad}\n3,4,5,{good}\n")
     assert results(table) == {"1": None, "2": [5]}
 
 
@@ -148,6 +151,11 @@ def test_a_file_for_each_run(load, tmp_path):
 def test_files_with_their_own_inputs(load):
     files = {"out/low.csv": "t,a,b,y\n0,1,2,5\n1,1,2,6\n", "out/high.csv": "t,a,b,y\n0,3,4,7\n"}
     assert results(load(files, file="out/*.csv", time="t")) == {"high": [7], "low": [5, 6]}
+
+
+def test_time_steps_are_not_taken_for_runs(load):
+    with pytest.raises(InputError, match="time steps, but the input 'a' changes"):
+        load({"r1.csv": "time,a,b,y\n0,0,2,0\n1,5,2,6\n2,9,2,7\n"}, file="r*.csv")
 
 
 def test_batches_of_runs(load):

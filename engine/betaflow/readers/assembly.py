@@ -95,7 +95,7 @@ def _continues(draft: Draft, new: Draft, block: Block, listing: bool) -> bool:
 
 
 def _is_aside(draft: Draft) -> bool:
-    """Lines such as `Version,2` or `INCREMENT 1`, which hold a number but are no table."""
+    """Lines such as `Version,2`, `INCREMENT 1` or a count of rows, which hold a number but are no table."""
     block, names = draft.parts[0][0], draft.header.names
     if draft.header.title or len(draft.parts) > 1:
         return False
@@ -107,7 +107,7 @@ def _is_aside(draft: Draft) -> bool:
             or not all(names)
             or (draft.width <= 2 and len({shape(row.cells[0]) for row in block.rows}) == len(block.rows))
         )
-    return not names and len(block.rows) == 1
+    return not names and len(block.rows) == 1 and all(map(str.isdigit, filter(None, block.rows[0].cells)))
 
 
 def _drafts(blocks: list[Block], listing: bool) -> list[Draft]:

@@ -57,7 +57,10 @@ def _is_failed_row(line: Line, last: Line | None) -> bool:
     pairs = [(cell, old) for cell, old in zip(line.cells, last.cells, strict=False) if not is_text(old)]
     if len(line.cells) < len(last.cells) or not all(is_missing(cell) for cell, _ in pairs):
         return False
-    return any(cell for cell, _ in pairs[len(pairs) > 1 :])
+    named_alike = (
+        is_text(last.cells[0]) and line.number == last.number + 1 and first.count(" ") <= last.cells[0].count(" ")
+    )
+    return named_alike or any(cell for cell, _ in pairs[len(pairs) > 1 :])
 
 
 def _follows_numbers(line: Line, last: Line | None) -> bool:

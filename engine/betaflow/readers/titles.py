@@ -7,11 +7,11 @@ from betaflow.readers.headers import Header
 from betaflow.readers.lines import Line
 from betaflow.readers.listings import MESSAGE, SPACED_OUT
 
-_CALCULIX = re.compile(r"([a-z][^(]*?) ?(?:\((.*)\))? ?for (.+?) and time (\S+)")
+_CALCULIX = re.compile(r"([a-z][^(]*?) ?(\(.*\))? ?for (.+?) and time (\S+)")
 _EIGENVALUES = ["mode", "eigenvalue", "angular_frequency [rad/time]", "frequency [cycles/time]", "imaginary [rad/time]"]
 _ABAQUS = "THE FOLLOWING TABLE IS PRINTED "
 _BANNER = re.compile(r"\*{3,} ?[A-Za-z].*\*{3,}")
-_PAGE = re.compile(r"\bPAGE +\d+$|\bCP= *[\d.]+$|^ELEMENT= \d+ ")
+_PAGE = re.compile(r"\bPAGE +\d+$|\bCP= *[\d.]+$|^ELEMENT= \d+ |RESULTS ARE .*FOR MATERIAL \d+$")
 _STATE = re.compile(r"\bSUBCASE \d+|^(?:TIME|FREQUENCY|LOAD STEP) ?=")
 _TIME = re.compile(r"^TIME= ?(\S+) LOAD CASE")
 _TELLING = re.compile(r"(?:Table[:,]|Step:|Frame:|Field Output reported|Description[:,]) ?(.*)")
@@ -51,13 +51,15 @@ def calculix_header(above: list[Line], width: int, state: dict[str, str]) -> Hea
     if width == 5 and "EIGENVALUE OUTPUT" in texts[-4:-3] and "(CYCLES/TIME" in texts[-1]:
         aliases = {0: ["MODE NO"], 2: ["RAD/TIME"], 3: ["CYCLES/TIME"]}
         return Header(list(_EIGENVALUES), above[: -4 - is_blank(above[-1])], aliases=aliases)
-    if not (texts and (match := _CALCULIX.fullmatch(texts[-1]))):
+    section = len(texts) > 1 and texts[-2].startswith("statistics for ")  # whose first table has a line of its own
+    if not (texts and (match := _CALCULIX.fullmatch(texts[-1 - section]))):
         return None
-    quantity, listed, where, time = match.groups()
-    names = [name.strip() for name in (listed or quantity).split(",")]
+    quantity, _, where, time = match.groups()
+    listed = re.findall(r"\(([^()]*)\)", texts[-1])
+    names = [name.strip() for name in (",".join(listed) or quantity).split(",")]
     if names[0].endswith("+face"):
         names[:1] = ["element", "face"]
-    if len(names) < width and not names[0].startswith("elem") and not quantity.startswith("total"):
+    if len(names) < width and not names[0].startswith("elem") and not quantity.startswith(("total", "center")):
         names.insert(0, "node")
     names = (names + [""] * width)[:width]
     constants = {"time": time} | {key: state[key] for key in ("mode",) if key in state}

@@ -13,6 +13,7 @@ _RUN_NAMES = ("run", "run_id")
 _ID_NAMES = ("run no", "run number", "run #", "id", "eval_id", "case", "case_id", "sample", "design point", "Name")
 _TIME_NAMES = ("time", "t")
 _STATUS_NAMES = ("status", "state", "run_status", "result", "failure", "error")
+_SUCCESS_NAMES = ("converged", "success", "succeeded")
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Layout:
     run_is_sure: bool
     time: Column | None
     status: Column | None
+    success: Column | None
     spare: list[Column]
 
 
@@ -67,15 +69,15 @@ def find_layout(table: Table, spec: TableSolver, names: Sequence[str], needs_run
 
     run = run or first_free(_RUN_NAMES)
     ids = run or first_free(_ID_NAMES)
-    status = first_free(_STATUS_NAMES)
+    status, success = first_free(_STATUS_NAMES), first_free(_SUCCESS_NAMES)
     spare = [
         c
         for c in table.columns
         if c not in {*taken, ids} and c.is_numeric and np.nanmax(c.values) > np.nanmin(c.values)
     ]
-    if time is None and (clock := first_free(_TIME_NAMES)) in spare and ids and _repeats(ids) and run:
+    if time is None and (clock := first_free(_TIME_NAMES)) in spare and (_repeats(run) if run else not needs_run):
         time = clock
-    return Layout(named, ids, run is not None, time, status if status and status.texts is not None else None, spare)
+    return Layout(named, ids, run is not None, time, status, success, spare)
 
 
 def _repeats(ids: Column) -> bool:

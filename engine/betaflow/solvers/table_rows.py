@@ -129,6 +129,9 @@ class RunsOf:
             for text in dict.fromkeys(status.texts[rows].tolist()):
                 if text and FAILURE.search(text) and not re.search(r"(?i)\bno (?:error|fail)", text):
                     return f"its {status.name} is '{text[:80]}' ({self._table.place(_row(rows))})."
+        last = _row(rows, _size(rows) - 1)
+        if layout.success and layout.success.text(last).lower() in ("0", "false", "no"):
+            return f"'{layout.success.name}' is {layout.success.text(last)} ({self._table.place(last)})."
         for name, column in (self._outputs | ({layout.time.name: layout.time} if layout.time else {})).items():
             if not (finite := np.isfinite(column.values[rows])).all():
                 row = _row(rows, int(finite.argmin()))
@@ -174,7 +177,13 @@ class RunsOf:
             raise InputError(f"{self._table.source}: name the column that tells the runs apart as solver.run.")
         if self._inputs:
             groups = _by_inputs(list(self._inputs.values()))
-            if timed or 2 * len(groups) < self._table.rows and self._are_series(groups):
+            if timed and 2 * len(groups) > self._table.rows > 1:
+                name = next((name for name, column in self._inputs.items() if varies(column.values)), "")
+                raise InputError(
+                    f"{self._table.source}: the rows are taken for time steps, but the input '{name}' changes with "
+                    "them. If that column is an output, rename it. If the rows are runs, give them a column 'run'."
+                )
+            if timed or (2 * len(groups) < self._table.rows and self._are_series(groups)):
                 return [self.record(rows) for rows in groups]
         return [self.record(rows) for rows in self._each_row(whole)]
 
