@@ -99,7 +99,7 @@ def _is_aside(draft: Draft) -> bool:
     block, names = draft.parts[0][0], draft.header.names
     if draft.header.title or len(draft.parts) > 1:
         return False
-    if len(block.rows) == 1 and not all(names) and any(map(is_text, block.rows[0].cells)):
+    if len(block.rows) == 1 and not (names and all(names)) and any(map(is_text, block.rows[0].cells)):
         return True
     if block.labelled:
         return (
