@@ -64,6 +64,15 @@ def test_abaqus_field_report_leaves_out_its_extremes(read):
     assert values(table, "s.mises") == [1.5e6, 9.5e6]
 
 
+@pytest.mark.parametrize("count", [1, 2])
+def test_abaqus_labels_on_one_line(read, count):
+    names = ["Element Label", "Int Pt", "S.Mises", "S.Max Principal"][2 - count : 2 + count]
+    lines = [names, [""] * count + ["@Loc 1"] * count, ["7"] * count + ["1.5"] * count]
+    *header, row = ("".join(cell.rjust(16) for cell in line) for line in lines)
+    (table,) = read(field_report("ARM-1", "\n".join(header), row))
+    assert (table.names, values(table, "S.Mises")) == (names, [1.5])
+
+
 def test_abaqus_parts_are_chosen_or_joined(read):
     second = FIELD_ROWS.replace("20.", "40.")
     tables = read(field_report("ARM-1", FIELD_HEADER, FIELD_ROWS) + field_report("PIN-1", FIELD_HEADER, second))
@@ -284,6 +293,19 @@ def test_nastran_pages_join_and_subcases_do_not(read):
     tables = read(sheet.format(11, 1) + sheet.format(12, 1) + sheet.format(13, 2))
     assert [values(table, "T2") for table in tables] == [[-1.5e-3] * 2, [-2.5e-3]]
     assert values(select_table(tables, "subcase 2"), "POINT ID") == [13]
+
+
+def test_nastran_messages_are_no_rows(read):
+    (table,) = read("""\
+                 R E A L   E I G E N V A L U E S
+   MODE      EIGENVALUE        CYCLES
+    NO.
+        1    4.000000E+06    3.183099E+02
+ *** USER INFORMATION MESSAGE 1234
+     DATA BLOCK WRITTEN, TRL =
+          101          1          0
+""")
+    assert values(table, "cycles") == [318.3099]
 
 
 CUBE = """\

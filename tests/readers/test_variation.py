@@ -79,6 +79,7 @@ def test_layouts(read, separator, decimal):
         ("n b a\n1 0.5 2\n2 0.6 did not converge\n3 0.7\n4 0.6 5\n", [2, NAN, NAN, 5]),
         ("Beam results\nt a\n1 2\n", [2]),
         ("n,b,c,d,a\n1,,,,see log\n2,3,4,5,6\n", [NAN, 6]),
+        ("Solver 1.25 starting\nreading 1000 nodes\nt,a\n0,1\n1,2\nDone in 0.35 s\n", [1, 2]),
         ("a\n1\ndiverged\n3\n", [1, NAN, 3]),
         ("a,b\n1,2\n12 (estimate),3\n", [1, NAN]),
         ("a,b\n1,2\nabout 12,3\n", [1, NAN]),

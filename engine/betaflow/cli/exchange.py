@@ -55,9 +55,8 @@ def inspect_file(file: Path, as_json: bool, options: dict[str, str | None]) -> N
         print(json.dumps(described, indent=1))
         return
     for number, table in enumerate(described["tables"], 1):
-        print(
-            f"Block {number}{': ' + table['title'] if table['title'] else ''} ({table['rows']} row{'s' * (table['rows'] != 1)})"
-        )
+        rows = "1 row" if table["rows"] == 1 else f"{table['rows']} rows"
+        print(f"Block {number}{': ' + table['title'] if table['title'] else ''} ({rows})")
         width = max(len(str(column["name"])) for column in table["columns"])
         for position, column in enumerate(table["columns"], 1):
             span = "no numbers" if column["min"] is None else f"{column['min']:.10g} to {column['max']:.10g}"

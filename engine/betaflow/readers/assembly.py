@@ -70,6 +70,12 @@ def _goes_on(draft: Draft, block: Block) -> bool:
         return True
 
 
+def _same_format(draft: Draft, block: Block) -> bool:
+    """False for the whole numbers of a message beneath a table that is printed with exponents."""
+    printed = sum("." in cell and "e" in cell.lower() for cell in draft.parts[-1][0].rows[-1].cells)
+    return 2 * printed < draft.width or not all(map(str.isdigit, block.rows[0].cells))
+
+
 def _continues(draft: Draft, new: Draft, block: Block, listing: bool) -> bool:
     old_names, names = draft.header.names, new.header.names
     only_remarks = all(line.comment or is_blank(line) or MESSAGE.match(line.text) for line in block.above)
@@ -80,7 +86,8 @@ def _continues(draft: Draft, new: Draft, block: Block, listing: bool) -> bool:
             return new.width <= max(draft.width, len(old_names)) and (bool(old_names) or new.width == draft.width)
         if new.width != draft.width:
             return only_remarks and len(block.rows) == 1 and new.width < draft.width
-        return only_remarks or new.context == draft.context or (bool(old_names) and _goes_on(draft, block))
+        rises = bool(old_names) and _goes_on(draft, block) and _same_format(draft, block)
+        return only_remarks or new.context == draft.context or rises
     known = draft.header.aliases
     if len(names) != len(old_names) or any(
         n != old_names[at] and n not in known.get(at, ()) for at, n in enumerate(names)
@@ -132,7 +139,7 @@ def _drafts(blocks: list[Block], listing: bool) -> list[Draft]:
         if draft is new:
             if drafts and not header.names and width == drafts[-1].width and not drafts[-1].header.title:
                 # The same columns under a new title: it must not go unseen when a table is picked by its names.
-                header.names = [] if block.labelled else drafts[-1].header.names
+                header.names = drafts[-1].header.names if not block.labelled and _same_format(drafts[-1], block) else []
             drafts.append(new)
         draft.parts.append((block, header.constants or ({"time": time} if time else {})))
     return drafts

@@ -76,7 +76,9 @@ def _is_listed_row(line: Line, last: Line | None) -> bool:
     texts = sum(map(is_text, cells))
     if not any(map(is_number, cells)):
         return last is not None and len(cells) == len(last.cells) and _is_failed_row(line, last)
-    if any(cell[-1:] in ("=", ":") or cell == "PAGE" for cell in cells if cell) and not _follows_numbers(line, last):
+    if any(cell[-1:] in ("=", ":") or cell in ("PAGE", "@Loc") for cell in cells if cell) and not _follows_numbers(
+        line, last
+    ):
         return False
     if is_text(cells[0]):
         spoilt = texts == 1 and any(map(str.isdigit, cells[0]))  # such as ~12

@@ -86,8 +86,14 @@ def _sample(text: str) -> list[str]:
 
 
 def _digits_read(lines: list[str], separator: str) -> int:
-    cells = (cell for line in lines for cell in _cells(line, separator))
-    return sum(len(_DIGIT.findall(cell)) for cell in cells if is_number(cell) or strip_unit(cell)[1])
+    """Between spaces, numbers count only in lines that are not mostly words."""
+    digits = 0
+    for line in lines:
+        cells = _cells(line, separator)
+        numbers = [cell for cell in cells if is_number(cell) or strip_unit(cell)[1]]
+        if separator != SPACE or 2 * len(numbers) >= len(cells):
+            digits += len(_DIGIT.findall("".join(numbers)))
+    return digits
 
 
 def _commas_separate(text: str, sample: list[str], source: str, decimal: str | None) -> bool:
@@ -130,6 +136,8 @@ def find_separator(text: str, source: str, decimal: str | None) -> str:
         return ","
     scores = {mark: _digits_read(sample, mark) for mark in [*present, SPACE]}
     best = max(scores, key=lambda mark: scores[mark])
+    if not scores[best]:
+        return SPACE
     if best == SPACE and _spaces_are_in_labels(text, sample, mark := max(present, key=lambda mark: scores[mark])):
         return mark if scores[mark] else SPACE
     if best == "\t":  # tabs that only line the columns up

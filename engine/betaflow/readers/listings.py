@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import islice
+from itertools import islice, pairwise
 
 from betaflow.readers.blocks import is_blank
 from betaflow.readers.headers import Header
@@ -17,7 +17,7 @@ SPACED_OUT = re.compile(r"(?<!\S)(?:[A-Z] ){3}[A-Z](?: {1,3}[A-Z.()-](?!\S))*")
 _PROSE = re.compile(r"\s=|=\s|\*{3}|^\s*PRINT .* PER |^\s*THE FOLLOWING")
 _LABELLED = re.compile(r"\s*(?:\S+ )*\S+:\s")  # `Model: beam`, but not `X    U:U2 PI: PART-1`
 _PHRASE = re.compile(r"\S+(?: \S+)*")
-_NAME = re.compile(r'"[^"]*"|\S+(?: (?:\[[^][]*\]|\([^()]*\)|NO\b\.?|ID\.)(?!\S))?')
+_NAME = re.compile(r'"[^"]*"|@Loc \d+|\S+(?: (?:\[[^][]*\]|\([^()]*\)|NO\b\.?|ID\.)(?!\S))?')
 _MOST_LINES = 4
 _WIDEST = 500
 """The most columns that are told apart by their place."""
@@ -46,21 +46,31 @@ def nearest_column(span: Span, columns: list[Span]) -> int:
     return max(range(len(columns)), key=lambda position: _overlap(span, columns[position]))
 
 
-def _one_each(text: str, width: int) -> list[str] | None:
+def _flush_right(text: str, columns: list[Span]) -> list[str]:
+    """Names that end just where their columns do, as in `S.Mises S.Max. Principal`."""
+    ends = [0, *(end for _, end in columns)]
+    if len(text.rstrip()) != ends[-1] or any(text[end : end + 1].strip() for end in ends[1:]):
+        return []
+    return [text[start:end].strip() for start, end in pairwise(ends) if text[end - 1 : end].strip()]
+
+
+def _one_each(text: str, columns: list[Span]) -> list[str] | None:
     """The line's names, if some way of splitting it gives one for each column."""
-    for names in (_PHRASE.findall(text), _NAME.findall(text), text.split()):
-        if len(names) == width:
+    words = [] if "@Loc" in text else text.split()
+    for names in (_PHRASE.findall(text), _flush_right(text, columns), _NAME.findall(text), words):
+        if len(names) == len(columns):
             return [name.strip('"') for name in names]
     return None
 
 
 def _aligned(text: str, columns: list[Span]) -> list[str] | None:
-    """The line's phrases by the column that they stand over. None if one stands over several."""
+    """The line's phrases by the column that they stand over. None for a title, which stands over several."""
     names = [""] * len(columns)
-    for phrase in _PHRASE.finditer(text):
+    phrases = list(_PHRASE.finditer(text))
+    for phrase in phrases:
         covered = [column for column in columns if _overlap(phrase.span(), column) > 0]
         parts = [phrase] if len(covered) < 2 else list(_NAME.finditer(text, *phrase.span()))
-        if len(covered) > 1 and len(parts) != len(covered):
+        if len(covered) > 1 and len(parts) != len(covered) and len(phrases) < 3:
             return None
         for part in parts:
             position = nearest_column(part.span(), columns)
@@ -116,10 +126,9 @@ def fill_blanks(above: list[Line], rows: list[Line]) -> None:
 
 
 def _names(line: Line, columns: list[Span]) -> list[str] | None:
-    width = len(columns)
-    if names := _one_each(line.text, width):
+    if names := _one_each(line.text, columns):
         return names
-    if width > _WIDEST or line.comment or len(_PHRASE.findall(line.text)) < 2:
+    if len(columns) > _WIDEST or line.comment or len(_PHRASE.findall(line.text)) < 2:
         return None
     return _aligned(line.text, columns)
 
@@ -189,7 +198,7 @@ def _partial(above: list[Line], end: int, columns: list[Span]) -> Header:
         return Header(["", *(name.strip('"') for name in names)], above[: end - 1]) if quoted else Header([], above)
     # COMSOL pads names to the columns' width, and lets longer ones run into the next. Those before them are sure.
     starts, names = [start for start, _ in columns], []
-    for start, stop in zip(starts, starts[1:], strict=False):
+    for start, stop in pairwise(starts):
         name = line.text[start:stop]
         if not name.endswith(" ") or len(name) < 15:
             break
