@@ -14,6 +14,12 @@ wildcard_constraints:
     part=r"\w+",
 
 
+onsuccess:
+    from betaflow.cli.running import after_snakemake
+
+    after_snakemake(flow)
+
+
 rule all:
     input:
         flow.targets(),

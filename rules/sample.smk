@@ -9,5 +9,7 @@ rule sample:
     log:
         flow.log("sample"),
     threads: flow.threads("sample")
+    resources:
+        **flow.resources("sample"),
     run:
         flow.run("sample", wildcards, threads)

@@ -9,6 +9,8 @@ rule simulate:
     log:
         flow.log("simulate"),
     threads: flow.threads("simulate")
-    localrule: True
+    resources:
+        **flow.resources("simulate"),
+    localrule: flow.is_local("simulate")
     run:
         flow.run("simulate", wildcards, threads)

@@ -11,5 +11,6 @@ rule solve:
     threads: flow.threads("solve")
     resources:
         **flow.resources("solve"),
+    localrule: flow.is_local("solve")
     run:
         flow.run("solve", wildcards, threads)

@@ -1,16 +1,16 @@
 """`betaflow run`."""
 
 import os
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 from betaflow import progress
 from betaflow.cli.checking import check_numbers
 from betaflow.cli.terminal import Terminal
-from betaflow.errors import BetaflowError
 from betaflow.files import read_json
 from betaflow.stages import layout
-from betaflow.workflow import folder, launcher
+from betaflow.workflow import cluster, folder, launcher, rules
 from betaflow.workflow.rules import Flow, load_analysis
 
 
@@ -30,19 +30,22 @@ def _available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _prepare(request: Request, out: Path) -> tuple[Flow, dict[str, str]]:
-    """The flow, and its stale jobs with their reasons."""
+def _prepare(request: Request, out: Path, target: launcher.Target) -> tuple[Flow, dict[str, str], set[str]]:
+    """The flow, its stale jobs with their reasons, and the failed runs that are to be made again."""
     case = load_analysis(request.study)
-    jobs = launcher.cluster_jobs(request.profile, request.snakemake)
-    flow = Flow(case, out, request.cores or _available_cores(), jobs)
-    retry = request.retry_failed and bool(flow.plan.of("solve"))
-    stale = folder.out_of_date(flow.plan, out, {"solve": "failed runs are to be retried"} if retry else None)
+    cores = min(_available_cores(), cluster.DEFAULT_CORES) if target.jobs else _available_cores()
+    flow, retried = Flow(case, out, request.cores or cores, target.jobs), set()
+    if request.retry_failed and flow.plan.of("solve"):
+        from betaflow.stages.solve import open_runner
+
+        retried = open_runner(case, out).failed()
+    stale = folder.out_of_date(flow.plan, out, {"solve": "failed runs are to be retried"} if retried else None)
     if stale.keys() - {"results", "report", "fault_tree"}:
         check_numbers(case)
-    return flow, stale
+    return flow, stale, retried
 
 
-def _dry_run(flow: Flow, stale: dict[str, str], retry_failed: bool) -> None:
+def _dry_run(flow: Flow, stale: dict[str, str], retried: set[str]) -> None:
     if not stale:
         print("Everything is up to date: 0 solver runs.")
         return
@@ -58,37 +61,49 @@ def _dry_run(flow: Flow, stale: dict[str, str], retry_failed: bool) -> None:
         return
     from betaflow.stages.cost import solver_cost
 
-    print(solver_cost(flow.case, flow.out, stages.keys(), retry_failed))
+    print(solver_cost(flow.case, flow.out, stages.keys(), retried))
 
 
 def run_study(request: Request) -> None:
     out = (request.out or layout.default_folder(request.study)).absolute()
+    target = launcher.find_target(request.profile, request.snakemake)
     if request.dry_run:
-        _dry_run(*_prepare(request, out), request.retry_failed)
+        _dry_run(*_prepare(request, out, target))
         return
-    if (out / ".stages").is_dir():
+    if used := (out / ".stages").is_dir():
         folder.hold(out)
     try:
-        flow, stale = _prepare(request, out)
-    except BetaflowError:
-        if (out / ".stages").is_dir():
+        flow, stale, retried = _prepare(request, out, target)
+    except Exception:
+        if used:
             folder.retire_results(out)
         raise
     folder.hold(out)
     folder.invalidate(flow.plan, out, stale)
-    if request.retry_failed and flow.plan.of("solve"):
+    if retried:
         from betaflow.stages.solve import open_runner
 
-        with open_runner(flow.case, out) as runner:
-            print(f"Retrying {runner.forget_failed()} failed solver runs.")
+        print(f"Retrying {len(retried)} failed solver runs.")
+        open_runner(flow.case, out).forget(retried)
     with Terminal() as terminal:
         progress.watcher = terminal
         if stale or request.snakemake:
-            launcher.launch(
-                flow, request.profile, request.snakemake, verbose=request.verbose or bool(request.snakemake)
-            )
-    if (out / layout.RESULTS).exists():
-        from betaflow.cli.summary import print_summary
+            launcher.launch(flow, target, verbose=request.verbose or bool(request.snakemake))
+    _show_answer(flow, {*stale, *terminal.jobs}, None if flow.cluster_jobs else terminal.fresh_runs)
 
-        ran = {*stale, *terminal.jobs}
-        print_summary(flow, read_json(out / layout.RESULTS), ran, None if flow.cluster_jobs else terminal.fresh_runs)
+
+def _show_answer(flow: Flow, ran: Collection[str], fresh: int | None) -> None:
+    if not (flow.out / layout.RESULTS).exists():
+        return
+    from betaflow.cli.summary import print_summary
+
+    results = read_json(flow.out / layout.RESULTS)
+    print_summary(flow, results, ran, fresh)
+    if flow.plan.of("solve") and results.get("reliability", {}).get("solver", {}).get("failed"):
+        print("Failed runs are kept as they are. After mending their cause, add --retry-failed.")
+
+
+def after_snakemake(flow: Flow) -> None:
+    """Print the answer for whoever started Snakemake by hand."""
+    if flow is not rules.prepared:
+        _show_answer(flow, flow.plan.tasks, None)

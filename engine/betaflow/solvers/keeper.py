@@ -89,6 +89,7 @@ class _Keeper:
 
     def _run(self, request: dict[str, Any]) -> dict[str, Any]:
         folder, timeout = Path(request["folder"]), request["timeout"] or float("inf")
+        _require_free_blocks(folder)
         started = time.monotonic()
         try:
             failure = (self._call if request["worker"] else self._command)(request, folder, timeout)
@@ -187,11 +188,15 @@ class _Keeper:
         self.child = None
 
 
-def _require_space(folder: Path, failure: str | None) -> None:
-    """Raise if the run met a full disk. Solvers then fail, or exit 0 with their output cut short."""
+def _require_free_blocks(folder: Path) -> None:
     disk = os.statvfs(folder)
     if disk.f_blocks and (disk.f_bavail if os.geteuid() else disk.f_bfree) * disk.f_frsize < _FULL:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+def _require_space(folder: Path, failure: str | None) -> None:
+    """Raise if the run met a full disk. Solvers then fail, or exit 0 with their output cut short."""
+    _require_free_blocks(folder)
     said = f"{failure} {log_tail(folder)}"
     for number in (errno.ENOSPC, errno.EDQUOT):
         if os.strerror(number) in said:

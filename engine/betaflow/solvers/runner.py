@@ -133,10 +133,6 @@ class Runner:
         short = cut_short(runs(), even_outputs(self._spec, self._wanted))
         return failed.union(short)
 
-    def forget_failed(self) -> int:
-        self.forget(failed := self.failed())
-        return len(failed)
-
     def forget(self, run_ids: Collection[str]) -> None:
         """Set runs aside with their logs, so that they are made again."""
         for run_id in run_ids:

@@ -24,6 +24,8 @@ from betaflow.solvers.record import FORMAT, RECORD
 from betaflow.solvers.signalling import end_orphans
 
 _ID_LENGTH = 16
+NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+"""How a file system says that it has no locks."""
 
 
 class Lock:
@@ -42,7 +44,7 @@ class Lock:
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except OSError as error:
-                if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                if error.errno not in NO_LOCKS:
                     raise
                 self.enforced = False
             # The last holder may have removed the file between our open and our lock.

@@ -11,15 +11,16 @@ from betaflow.stages.journal import Journal
 from betaflow.stages.solve import open_runner
 
 
-def solver_cost(case: Case, out: Path, stages: Collection[str], retry_failed: bool) -> str:
+def design_is_stored(case: Case, out: Path) -> bool:
+    return not open_runner(case, out).missing(solver_points(case, design_values(case, out)))
+
+
+def solver_cost(case: Case, out: Path, stages: Collection[str], retried: Collection[str]) -> str:
     values = design_values(case, out)
     for planned in Journal.open(case, out).rounds if case.refines else ():
         values = np.vstack([values, planned["values"]])[: case.max_runs]
     points = solver_points(case, values)
-    with open_runner(case, out) as runner:
-        missing = runner.missing(points)
-        if retry_failed:
-            missing += sum(not runner.missing([point]) and runner.load(point).failure is not None for point in points)
+    missing = open_runner(case, out).missing(points, retried)
     cost = f"That costs {missing} solver runs; {len(points) - missing} are stored."
     if "refine" in stages:
         cost += f" Refinement may ask for up to {case.max_runs - len(points)} more (max_runs: {case.max_runs})."

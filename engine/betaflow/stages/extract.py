@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from betaflow.errors import InputError
 from betaflow.solvers.archive import read_responses
-from betaflow.solvers.extraction import cut_short, extract
+from betaflow.solvers.extraction import cut_short, even_outputs, extract
 from betaflow.solvers.runs import Output, Run
 from betaflow.stages import layout
 from betaflow.stages.case import Case
@@ -30,11 +31,15 @@ def outline(run: Run) -> Run:
 def extrema_rows(case: Case, runs: Iterable[Run], peers: Iterable[Run] = ()) -> list[dict[str, Any]]:
     """A row per run: id, inputs, responses, and why it failed. Lengths are also compared with those of `peers`."""
     rows: list[dict[str, Any]] = []
+    refused: dict[str, InputError] = {}
 
     def outlines() -> Iterator[Run]:
         yield from peers
         for run in runs:
-            values = extract(run, case.responses)
+            try:
+                values = extract(run, case.responses)
+            except InputError as error:  # such as an empty window, which is no fault of the study in a short run
+                refused[run.id], values = error, dict.fromkeys(case.responses, math.nan)
             lost = [name for name in case.modelled_responses if not math.isfinite(values[name])]
             failure = run.failure or (f"the response '{lost[0]}' is not a finite number" if lost else None)
             row = {"run": run.id} | {name: run.inputs.get(name, math.nan) for name in case.inputs}
@@ -42,9 +47,11 @@ def extrema_rows(case: Case, runs: Iterable[Run], peers: Iterable[Run] = ()) -> 
             rows.append(row | {layout.FAILURE: failure, layout.LOG: run.log})
             yield outline(run)
 
-    short = cut_short(outlines(), wanted_outputs(case))
+    short = cut_short(outlines(), even_outputs(case.solver, wanted_outputs(case)))
+    if unexplained := [error for run_id, error in refused.items() if run_id not in short]:
+        raise unexplained[0]
     for row in rows:
-        row[layout.FAILURE] = row[layout.FAILURE] or short.get(row["run"])
+        row[layout.FAILURE] = short.get(row["run"]) or row[layout.FAILURE]
         if row[layout.FAILURE]:
             row.update({case.column(name): math.nan for name in case.responses})
     return rows

@@ -16,7 +16,7 @@ def wanted_outputs(case: Case) -> set[str]:
 
 
 def open_runner(case: Case, out: Path) -> Runner:
-    return Runner(case.solver, case.folder, out, wanted_outputs(case))
+    return Runner(case.solver, case.folder, out, wanted_outputs(case), case.fingerprint)
 
 
 def solve_points(job: Job, runner: Runner, points: Sequence[Mapping[str, float]], label: str, total: int) -> None:

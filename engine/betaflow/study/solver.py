@@ -9,6 +9,8 @@ from betaflow.expressions import Expression
 from betaflow.study.base import Count, Number, Positive, Section, by_shape
 from betaflow.study.table import ReadOptions, TableSolver
 
+_SCALED = {"runtime": "minutes", "max_runtime": "minutes", "mem_mb": "megabytes"}
+
 
 class CalledSolver(Section):
     """What every solver that Betaflow calls takes. A change of these keys repeats no run."""
@@ -18,7 +20,18 @@ class CalledSolver(Section):
     max_parallel: Count | None = None
     """The most runs at one time, such as the number of licence seats."""
     resources: dict[str, int | float | str] = {}
-    """Passed to the cluster: `mem_mb`, `runtime` in minutes per run, `slurm_partition` and others."""
+    """Passed to the cluster: `mem_mb`, `runtime` in minutes per run, `slurm_partition` and others.
+    `max_runtime` caps the minutes that one job asks for."""
+
+    @field_validator("resources")
+    @classmethod
+    def _check_resources(cls, resources: dict[str, int | float | str]) -> dict[str, int | float | str]:
+        for name, value in resources.items():
+            if not name.isidentifier() or name.startswith("_"):
+                raise ValueError(f"'{name}' is no name of a resource. Write names like mem_mb and slurm_partition")
+            if name in _SCALED and (isinstance(value, str) or value <= 0):
+                raise ValueError(f"'{name}' must be a positive number of {_SCALED[name]}, without a unit")
+        return resources
 
 
 class BladeSolver(CalledSolver):

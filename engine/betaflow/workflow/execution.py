@@ -13,6 +13,7 @@ from pathlib import Path
 from betaflow import progress
 from betaflow.errors import BetaflowError, InputError, RunError
 from betaflow.files import digest, read_json, write_json, write_text
+from betaflow.solvers.store import Lock
 from betaflow.stages import layout
 from betaflow.stages.job import Job
 from betaflow.workflow.plan import Task
@@ -50,19 +51,35 @@ def explained(error: Exception, doing: str, log: Path) -> BetaflowError:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         mend = "Free some disk space" if full else "Mend that"
         return RunError(f"{doing} failed: {error}. {mend} and run again; finished solver runs are kept.")
+    if isinstance(error, MemoryError):
+        return RunError(f"{doing} ran out of memory. Give it more and run again; finished solver runs are kept.")
     return RunError(f"{doing} failed ({type(error).__name__}: {error}). This is a fault in Betaflow; see {log}.")
 
 
-def execute(task: Task, job: Job) -> None:
-    log, start = job.out / layout.log(task.name), time.perf_counter()
+def _make(task: Task, job: Job, log: Path) -> None:
+    start = time.perf_counter()
+    _stage(task.stage)(job)
+    seconds = time.perf_counter() - start
+    write_text(log, f"{task.name} finished in {seconds:.2f} s on {job.cores} core(s).\n")
+    settings = {key: digest(value) for key, value in task.settings.items()}
+    needs = sorted({need.key for need in task.needs})
+    stamp = {"format": 1, "key": task.key, "settings": settings, "needs": needs, "seconds": seconds}
+    write_json(job.out / task.outputs[0], stamp)
+
+
+def execute(task: Task, job: Job, ordered: str | None = None) -> None:
+    """`ordered` is the task's key as it was when the job was sent to the cluster."""
+    log = job.out / layout.log(task.name)
     try:
-        _stage(task.stage)(job)
-        seconds = time.perf_counter() - start
-        write_text(log, f"{task.name} finished in {seconds:.2f} s on {job.cores} core(s).\n")
-        settings = {key: digest(value) for key, value in task.settings.items()}
-        needs = sorted({need.key for need in task.needs})
-        stamp = {"format": 1, "key": task.key, "settings": settings, "needs": needs, "seconds": seconds}
-        write_json(job.out / task.outputs[0], stamp)
+        if ordered not in (None, task.key):
+            raise RunError(f"The study changed while the job {task.name} was in the queue. Run it again.")
+        # A cluster job outlives a launcher that was killed, and must not write beside its successor.
+        with contextlib.ExitStack() as held:
+            lock = Lock(job.out / ".stages" / f"{task.name}.lock")
+            held.callback(lock.release)
+            while not lock.acquire():
+                time.sleep(1)
+            _make(task, job, log)
         progress.watcher.finished(task.name)
     except Exception as cause:
         error = explained(cause, f"The stage {task.name}", log)

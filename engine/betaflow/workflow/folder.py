@@ -9,6 +9,7 @@ from typing import IO
 
 from betaflow.errors import InputError, RunError
 from betaflow.files import digest, read_json
+from betaflow.solvers.store import NO_LOCKS
 from betaflow.stages import layout
 from betaflow.workflow.plan import Plan, Task
 
@@ -30,6 +31,9 @@ def hold(out: Path) -> None:
         lock.seek(0)
         holder = lock.read().strip() or "another process"
         raise RunError(f"Another betaflow is already running in {out} ({holder}). Wait for it, or stop it.") from None
+    except OSError as error:
+        if error.errno not in NO_LOCKS:
+            raise
     _HELD[out] = lock
     with contextlib.suppress(OSError):  # on a full disk the lock holds all the same
         lock.truncate(0)
@@ -83,5 +87,5 @@ def invalidate(plan: Plan, out: Path, stale: dict[str, str]) -> None:
     retire_results(out, tuple(plan.tasks[name].outputs[1] for name in ("results", "report") if name in stale))
     for name in reversed(stale):
         (out / plan.tasks[name].outputs[0]).unlink(missing_ok=True)
-    for path in (out / ".stages").glob("*.error"):
-        path.unlink()
+    for path in (*out.glob(".stages/*.error"), *out.glob(".*.tmp*")):  # the second is what a kill left half written
+        path.unlink(missing_ok=True)

@@ -1,73 +1,75 @@
 """Starting Snakemake on a prepared flow, in this process, with its chatter in a log."""
 
 import contextlib
+import errno
 import io
 import os
+import re
+import shutil
 import signal
-import sys
-import threading
 import traceback
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from types import FrameType
 
 from betaflow import progress
 from betaflow.errors import InputError, RunError
 from betaflow.stages import layout
-from betaflow.workflow import bundled, execution, rules
+from betaflow.workflow import bundled, cluster, execution, rules, stopping
 from betaflow.workflow.rules import Flow
-
-INTERRUPTED = 130
 
 
 def profile_folder(name: str) -> str:
     """A bundled profile, a folder of the user's, or a name for Snakemake to look up."""
-    if Path(name).exists():
+    if Path(name).is_file() or any(Path(name).glob("*.y*ml")):
         return str(Path(name).absolute())
     return str(bundled.PROFILES / name) if (bundled.PROFILES / name).is_dir() else name
 
 
-def cluster_jobs(profile: str | None, extra: Sequence[str]) -> int:
-    """How many jobs may be on the cluster at once; 0 where Snakemake runs them on this machine."""
-    if profile is None and not extra:
-        return 0
+@dataclass(frozen=True)
+class Target:
+    """Where jobs run. `jobs` may be on the cluster at once; it is 0 where Snakemake runs them on this machine."""
+
+    arguments: tuple[str, ...] = ()
+    jobs: int = 0
+    slurm: bool = False
+
+
+def find_target(profile: str | None, extra: Sequence[str]) -> Target:
+    arguments = (*extra, *(("--profile", profile_folder(profile)) if profile else ()))
+    if not arguments:
+        return Target()
     from snakemake.cli import parse_args
 
-    arguments = [*extra, *(("--profile", profile_folder(profile)) if profile else ()), "--workflow-profile", "none"]
-    with contextlib.redirect_stderr(io.StringIO()) as said:
+    with contextlib.redirect_stderr(io.StringIO()) as said, contextlib.redirect_stdout(said):
         try:
-            parsed = parse_args(arguments)[1]
+            parsed = parse_args([*arguments, "--workflow-profile", "none"])[1]
         except SystemExit:
             refusal = said.getvalue().strip().rpartition("\n")[2].rpartition("rror:")[2].strip()
-            if "--executor" in refusal and "slurm" in refusal:
+            if "slurm" in refusal and not find_spec("snakemake_executor_plugin_slurm"):
                 refusal = "its SLURM plugin is missing. Install Betaflow with the extra [slurm]."
             raise InputError(f"Snakemake refused the profile or its arguments: {refusal}") from None
-    return 0 if parsed.executor in (None, "local", "dryrun", "touch") else min(parsed.jobs or 1, 1000)
+    if parsed.executor in (None, "local", "dryrun", "touch"):
+        return Target(arguments)
+    return Target(arguments, min(parsed.jobs or 1, 1000), parsed.executor == "slurm")
 
 
-def _arguments(flow: Flow, profile: str | None, extra: Sequence[str]) -> list[str]:
-    config = {
-        "betaflow_study": flow.case.path,
-        "out": flow.out,
-        "betaflow_cores": flow.cores,
-        "betaflow_jobs": flow.cluster_jobs,
-    }
+def _arguments(flow: Flow, target: Target) -> list[str]:
+    if target.slurm and not shutil.which("sbatch"):
+        raise InputError(
+            "The profile needs SLURM, and sbatch is not found. Start the study on the cluster's login node."
+        )
     return [
-        *extra,
+        *target.arguments,
+        *(("--slurm-status-command", "squeue") if target.slurm and not cluster.has_accounting() else ()),
         *("--snakefile", str(bundled.SNAKEFILE), "--directory", str(flow.out)),
-        *("--config", *(f"{key}={value}" for key, value in config.items())),
-        *(("--profile", profile_folder(profile)) if profile else ()),
+        *("--config", f"{cluster.CONFIG_KEY}={flow.order().encode()}"),
         *("--workflow-profile", str(bundled.PROFILES / "default")),
-        *(("--local-cores", str(flow.cores)) if flow.cluster_jobs else ("--cores", str(flow.cores))),
+        *("--local-cores" if target.jobs else "--cores", str(flow.cores)),
     ]
-
-
-def _stop(_signal: int, _frame: FrameType | None) -> None:
-    """Every file is written atomically, so once the solvers are ended it is safe to leave at once."""
-    if runner := sys.modules.get("betaflow.solvers.runner"):
-        getattr(runner, "stop_all", lambda: None)()
-    progress.watcher.interrupted()
-    os._exit(INTERRUPTED)
 
 
 def _snakemake(arguments: list[str], local: bool) -> bool:
@@ -85,31 +87,56 @@ def _snakemake(arguments: list[str], local: bool) -> bool:
         return False
 
 
-def launch(flow: Flow, profile: str | None = None, extra: Sequence[str] = (), *, verbose: bool = False) -> None:
+def _on_this_machine(arguments: list[str]) -> bool:
+    """Snakemake gets a thread, so that the signals stay ours."""
+    stopping.leave_on_signals()
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(_snakemake, arguments, local=True).result()
+
+
+def _on_a_cluster(arguments: list[str]) -> bool:
+    """Snakemake must see Ctrl-C, since it has jobs to cancel. A second one leaves at once."""
+
+    def interrupt(_signal: int, _frame: FrameType | None) -> None:
+        signal.signal(signal.SIGINT, stopping.leave)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+    progress.watcher.say("Solver runs go to the cluster as jobs; logs/snakemake.log in the output folder lists them.")
+    try:
+        return _snakemake(arguments, local=False)
+    finally:
+        if signal.getsignal(signal.SIGINT) is not interrupt:
+            stopping.leave()
+
+
+def launch(flow: Flow, target: Target, *, verbose: bool = False) -> None:
     """Run the jobs whose stamps are missing. Raises the first job's error."""
     rules.prepared = flow
-    arguments, log, done = _arguments(flow, profile, extra), flow.out / layout.log("snakemake"), []
+    arguments, log = _arguments(flow, target), flow.out / layout.log("snakemake")
     log.parent.mkdir(exist_ok=True)
     with contextlib.ExitStack() as stack:
         if not verbose:
-            chatter = log.open("w", buffering=1, encoding="utf-8")
+            chatter = log.open("w", buffering=1, encoding="utf-8", errors="backslashreplace")
             stack.callback(_close, chatter)
             stack.enter_context(contextlib.redirect_stderr(chatter))
-        if flow.cluster_jobs:  # Snakemake keeps the signals, since it has jobs to cancel
-            done.append(_snakemake(arguments, local=False))
-        else:
-            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-                if signal.getsignal(number) is not signal.SIG_IGN or number != signal.SIGHUP:
-                    signal.signal(number, _stop)
-            thread = threading.Thread(target=lambda: done.append(_snakemake(arguments, local=True)))
-            thread.start()
-            thread.join()
-    if done == [True]:
-        return
+        if (_on_a_cluster if target.jobs else _on_this_machine)(arguments):
+            return
     if error := execution.first_error(flow.out):
         raise error
-    said = "" if verbose else log.read_text(encoding="utf-8", errors="replace").strip().rpartition("\n")[2]
-    raise RunError(f"Snakemake stopped. {said} See {log}. Finished solver runs are kept.")
+    if not shutil.disk_usage(flow.out).free:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    raise RunError(f"Snakemake stopped. {'' if verbose else _cause(log)}Finished solver runs are kept.")
+
+
+def _cause(log: Path) -> str:
+    """What the cluster said of the first job that failed, or else Snakemake's last error."""
+    text = log.read_text(encoding="utf-8", errors="replace")
+    said = re.findall(
+        r"message: (?!None$)(.+?)(?:\s+sbatch call:|For further error|\n\s+jobid:)", text, re.DOTALL | re.M
+    )
+    said = said[:1] or re.findall(r"^\w*(?:Error|Exception)\b.*(?:\n.+)?", text, re.MULTILINE)[-1:]
+    return " ".join([*"".join(said).split(), f"See {log}. "])
 
 
 def _close(log: contextlib.AbstractContextManager) -> None:

@@ -43,9 +43,9 @@ def _code(drawing: bool) -> str:
     hashed = hashlib.sha256()
     for path in sorted(_PACKAGE.rglob("*.*")):
         folder = path.relative_to(_PACKAGE).parts[0]
-        if path.suffix != ".pyc" and path.is_file() and "__pycache__" not in path.parts:
-            if folder not in ("cli", "workflow", "bundled") and drawing == (folder == "report"):
-                hashed.update(path.read_bytes())
+        counts = folder not in ("cli", "workflow", "bundled") and drawing == (folder == "report")
+        if counts and path.suffix != ".pyc" and "__pycache__" not in path.parts and path.is_file():
+            hashed.update(path.read_bytes())
     return hashed.hexdigest()[:16]
 
 
@@ -74,6 +74,8 @@ class Plan:
 
     case: Case
     slots: int = 1
+    queued: bool = False
+    """Whether each job waits in a cluster's queue."""
     tasks: dict[str, Task] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -99,7 +101,7 @@ class Plan:
         """Quick solvers run in few batches, since each job costs time. Slow ones get more, to keep every slot busy."""
         solver = self.case.called_solver
         slots = min(self.slots, solver.max_parallel or self.slots)
-        each = 1 if isinstance(solver, ExpressionSolver | BladeSolver | BliskSolver) else 4
+        each = 1 if self.queued or isinstance(solver, ExpressionSolver | BladeSolver | BliskSolver) else 4
         return min(self.case.design_runs, slots * each if slots > 1 else 1)
 
     def _add_runs(self) -> Task:
@@ -119,7 +121,8 @@ class Plan:
             ]
             collect = self._add("collect", solver.model_dump(mode="json", include={"read"}) | sources, batches)
         rules = {name: rule.model_dump(mode="json", exclude={"unit"}) for name, rule in case.responses.items()}
-        return self._add("extract", {"responses": rules, "fitted": sorted(case.modelled_responses)}, [collect])
+        settings = {"responses": rules, "fitted": sorted(case.modelled_responses)}
+        return self._add("extract", settings | solver.model_dump(mode="json", include={"uneven"}), [collect])
 
     def _add_reliability(self, extract: Task) -> None:
         case, study = self.case, self.case.study

@@ -1,3 +1,4 @@
+# Snakemake finds this profile through the link `profiles` beside the Snakefile.
 # Local stages run as threads of one process: starting Python for each would take longer than most of them.
 force-use-threads: true
 scheduler: greedy

@@ -1,0 +1,50 @@
+"""`snakemake` in a checkout is the same workflow."""
+
+import shutil
+import signal
+import sys
+from collections import Counter
+
+import pytest
+
+from betaflow.workflow import bundled
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    folder = tmp_path / "checkout"
+    for name in ("rules", "workflow", "config/blade"):
+        shutil.copytree(bundled.ROOT / name, folder / name)
+    for name in ("Snakefile", "profiles"):
+        shutil.copy(bundled.ROOT / name, folder, follow_symlinks=False)
+    return folder
+
+
+def snakemake(project, checkout, *arguments):
+    return project.launch([sys.executable, "-m", "snakemake", "--cores", "2", *arguments], cwd=checkout)
+
+
+def test_without_a_study_it_plans_the_blade(fresh, checkout):
+    said = fresh.finish(snakemake(fresh, checkout, "--dry-run"))
+    assert "surrogates/life.npz" in said and "rule report" in said
+
+
+def test_a_study_is_interrupted_resumed_and_shared_with_the_command(fresh, undisturbed, checkout):
+    def start():
+        return snakemake(fresh, checkout, "--configfile", fresh.study)
+
+    process = fresh.hang(start, 3, 2)
+    fresh.signal_group(process, signal.SIGINT)
+    fresh.finish(process, 130)
+    assert not fresh.alive()
+    assert "overload" in fresh.finish(start())
+    out = checkout / "results" / "small"
+    assert fresh.numbers(out) == undisturbed.numbers()
+    assert "Nothing to be done" in fresh.finish(start())
+    assert "Nothing changed" in fresh.run("--out", out)
+    assert Counter(fresh.calls) == Counter(undisturbed.calls + fresh.lines("hung"))
+
+
+def test_a_mistake_is_shown_plainly(fresh, checkout):
+    fresh.edit(seeed=1)
+    assert "Did you mean 'seed'" in fresh.finish(snakemake(fresh, checkout, "--configfile", fresh.study), 2)

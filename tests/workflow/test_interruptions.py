@@ -1,0 +1,100 @@
+"""Whatever stops a study, the same command resumes it, repeats only the runs in flight and gives the same numbers."""
+
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
+import pytest
+
+from watching import until
+
+REFINED = {"max_runs": 21, "tolerance": 0.001}
+
+
+def test_kills_in_design_and_refinement_and_a_raised_budget(fresh, solved, undisturbed):
+    """`solved` is refined in one go on two cores. `fresh` gets there through five kills and a smaller budget."""
+    solved.edit(refinement=REFINED)
+    said = solved.run("--dry-run")
+    assert "costs 0 solver runs" in said and "up to 9 more" in said
+    solved.run()
+    assert len(solved.calls) == 9
+
+    fresh.edit(refinement=REFINED | {"max_runs": 19})
+    kills = [
+        (2, 2, signal.SIGKILL, "process"),
+        (5, 2, signal.SIGINT, "group"),
+        (9, 1, signal.SIGTERM, "process"),
+        (13, 1, signal.SIGKILL, "group"),
+        (16, 1, signal.SIGINT, "group"),
+    ]
+    for finished, cores, number, target in kills:
+        process = fresh.hang(partial(fresh.start, cores=cores), finished, cores)
+        assert len(fresh.alive()) == 2 * cores
+        if target == "group":
+            fresh.signal_group(process, number)
+        else:
+            process.send_signal(number)
+        if number == signal.SIGKILL:
+            fresh.finish(process, -number)
+            until(lambda: not fresh.alive())
+        else:
+            assert "the same command resumes" in fresh.finish(process, 130)
+        assert not fresh.alive() and not (fresh.out / "results.json").exists()
+    fresh.run(cores=1)
+    assert fresh.numbers()["reliability"]["solver"] == {"runs": 19, "failed": 0, "failures": []}
+
+    fresh.edit(refinement=REFINED)
+    assert "2 new, 19 reused" in fresh.run(cores=1)
+    assert fresh.stages == {"refine", "simulate", "results", "report"}
+    assert fresh.numbers() == solved.numbers()
+    assert len(fresh.lines("hung")) == 7
+    assert Counter(fresh.calls) == Counter(undisturbed.calls + solved.calls + fresh.lines("hung"))
+
+    fresh.edit(failure_modes={"overload": {"response": "peak", "above": 16}}, surrogate={"kind": "kriging"})
+    fresh.run("--", "--until", "refine")
+    assert fresh.stages == {"fit", "refine"}
+    assert len(fresh.calls) == 21 + 7
+
+
+def test_a_second_process_is_told_so_and_disturbs_nothing(fresh):
+    first = fresh.hang(fresh.start, 0, 2)
+    assert f"process {first.pid}" in fresh.run(code=1)
+    assert first.poll() is None and len(fresh.alive()) == 4 and len(fresh.calls) == 2
+
+
+def test_files_that_cannot_grow(fresh, undisturbed):
+    """A limit on file size stands for a quota. It lets the runs through, and stops a later stage."""
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (20_000, 20_000))
+    assert "Free some disk space" in fresh.run(code=1, prepare=limit)
+    fresh.run()
+    assert (fresh.calls, fresh.numbers()) == (undisturbed.calls, undisturbed.numbers())
+
+
+# A small file system that only these processes see. The solver's fifth call fills it up.
+FULL_DISK = """
+out=$1; shift
+mount -t tmpfs -o size=16m none "$out" || exit 77
+OUT=$out "$@"; echo "first exit $?"
+[ ! -e "$out/results.json" ] || echo "has results"
+OUT=$out "$@"; echo "second exit $?"
+rm "$out/ballast"
+"$@" && cp "$out/results.json" "$SHARED"
+"""
+
+
+def test_a_disk_that_fills_up(fresh, undisturbed):
+    private = ["unshare", "--map-root-user", "--mount"]
+    if not shutil.which("unshare") or subprocess.run([*private, "true"], capture_output=True).returncode:
+        pytest.skip("this system allows no private mount")
+    fresh.out.mkdir()
+    fresh.hook('[ $(wc -l < "$SHARED/calls") != 5 ] || cat /dev/zero > "$OUT/ballast" 2> /dev/null')
+    command = [Path(sys.executable).with_name("betaflow"), "run", fresh.study, "--cores=1"]
+    said = fresh.finish(fresh.launch([*private, "sh", "-c", FULL_DISK, "sh", fresh.out, *command]))
+    assert "first exit 1\nsecond exit 1\n" in said and said.count("Free some disk space") == 2
+    assert len(fresh.calls) == 13 and sorted(set(fresh.calls)) == undisturbed.calls
+    assert fresh.numbers(fresh.shared) == undisturbed.numbers()

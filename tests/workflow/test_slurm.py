@@ -1,0 +1,50 @@
+"""The CalculiX example on whichever SLURM cluster `sbatch` reaches. pytest's --basetemp must be on a shared disk."""
+
+import re
+import subprocess
+from collections import Counter
+
+import pytest
+
+import needs
+
+pytestmark = pytest.mark.slurm
+
+
+@pytest.fixture
+def partition():
+    needs.program("sbatch", "slurm-client")
+    asked = subprocess.run(["sinfo", "--noheader", "--format=%P"], capture_output=True, text=True, timeout=120)
+    if asked.returncode:
+        needs.missing("no SLURM cluster answers")
+    return max(asked.stdout.split(), key=lambda name: name.endswith("*")).rstrip("*")
+
+
+def submitted(out):
+    """What SLURM itself says of each job that the last run sent."""
+    ids = re.findall(r"SLURM jobid (\d+)", (out / "logs/snakemake.log").read_text())
+    shown = (subprocess.check_output(["scontrol", "show", "job", job], text=True) for job in ids)
+    return [dict(re.findall(r"(\w+)=(\S+)", text)) for text in shown]
+
+
+def test_the_same_numbers_through_slurm(partition, calculix):
+    calculix.edit(
+        solver={"max_parallel": 2, "resources": {"mem_mb": 700, "runtime": 2, "slurm_partition": partition}},
+        refinement={"max_runs": 15, "tolerance": 0.001},
+        surrogate={"kind": "rsm", "transform": "log"},
+        simulation={"samples": 400_000, "jobs": 2},
+    )
+    calculix.finish(calculix.start("--profile", "slurm", cores=1), seconds=900)
+    jobs = submitted(calculix.out)
+    assert {(job["JobState"], job["Partition"]) for job in jobs} == {("COMPLETED", partition)}
+    assert Counter((job["Comment"].split("_")[1], job["MinMemoryNode"], job["TimeLimit"]) for job in jobs) == {
+        ("solve", "700M", "00:17:00"): 2,
+        ("refine", "1700M", "00:41:00"): 1,
+        ("sample", "1000M", "00:06:00"): 2,
+    }
+    assert "Nothing changed" in calculix.run()
+
+    local = calculix.folder / "local"
+    assert "15 new" in calculix.run("--out", local)
+    assert calculix.numbers() == calculix.numbers(local)
+    assert calculix.numbers()["reliability"]["system"]["pf"] == pytest.approx(1e-3, rel=0.25)
