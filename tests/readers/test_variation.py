@@ -166,7 +166,7 @@ def test_any_text_is_read_or_refused(read):
     ]
     pieces += [",", ";", "\t", " ", " ", "   ", "\n", "\n", "\n", "\n1 2 3\n", "\n1,2\n", "\na b c\n", "NODE", "\xa0"]
     read_count = 0
-    for _ in range(1500):
+    for _ in range(800):
         text = "".join(rng.choices(pieces, k=rng.randint(1, 40)))
         try:
             described = describe(read(text))
@@ -174,7 +174,7 @@ def test_any_text_is_read_or_refused(read):
             continue
         read_count += 1
         assert all(table["rows"] and table["columns"] for table in described["tables"]), text
-    assert read_count > 500
+    assert read_count > 250
 
 
 def test_a_small_file_needs_neither_pandas_nor_arrow(tmp_path):

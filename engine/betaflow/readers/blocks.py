@@ -84,6 +84,8 @@ def _is_listed_row(line: Line, last: Line | None) -> bool:
         spoilt = texts == 1 and any(map(str.isdigit, cells[0]))  # such as ~12
         like_last = last is not None and (spoilt or is_text(last.cells[0])) and len(cells) == len(last.cells)
         return like_last or (2 * texts <= len(cells) and (last is None or is_text(last.cells[0])))
+    if texts and not is_number(cells[0]):  # stars for a label that overflowed, or those before a message
+        return last is not None and len(cells) == len(last.cells) and 2 * texts < len(cells)
     follows = last is not None and line.number == last.number + 1
     return 2 * texts <= len(cells) or follows or (texts < len(cells) - 1 and not is_text(cells[-1]))
 

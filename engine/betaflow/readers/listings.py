@@ -66,11 +66,10 @@ def _one_each(text: str, columns: list[Span]) -> list[str] | None:
 def _aligned(text: str, columns: list[Span]) -> list[str] | None:
     """The line's phrases by the column that they stand over. None for a title, which stands over several."""
     names = [""] * len(columns)
-    phrases = list(_PHRASE.finditer(text))
-    for phrase in phrases:
+    for phrase in _PHRASE.finditer(text):
         covered = [column for column in columns if _overlap(phrase.span(), column) > 0]
         parts = [phrase] if len(covered) < 2 else list(_NAME.finditer(text, *phrase.span()))
-        if len(covered) > 1 and len(parts) != len(covered) and len(phrases) < 3:
+        if len(covered) > 1 and len(parts) != len(covered):
             return None
         for part in parts:
             position = nearest_column(part.span(), columns)
