@@ -17,10 +17,10 @@ def judgement(lead: Result, allowed: float) -> str:
     subject = "widest α-cut" if lead.cut else "probability" if lead.exact else "whole interval"
     status = lead.against(allowed)
     if status != "undecided":
-        return f"The {subject} lies {'below' if status == 'met' else 'above'} it."
+        return f"The {subject} lies {'below' if status == 'met' else 'above'} the target."
     if lead.reach[1] <= allowed:
-        return "The interval lies below it, but the result is doubtful."
-    return f"It lies inside the {'widest α-cut' if lead.cut else 'interval'}."
+        return "The interval lies below the target, but the result is doubtful."
+    return f"The target lies inside the {'widest α-cut' if lead.cut else 'interval'}."
 
 
 def _shift(findings: Findings, lead: Result, allowed: float) -> Iterator[str]:
@@ -41,7 +41,7 @@ def _shift(findings: Findings, lead: Result, allowed: float) -> Iterator[str]:
 
 def _levers(findings: Findings, lead: Result) -> str:
     """The sentence that says where the lead's probability comes from. Empty if that is not known."""
-    if lead.kind == "fault tree":
+    if lead.kind == "top event":
         measures = findings.results["fault_tree"]["importance"].items()
         shares = {name: each["fussell_vesely"] for name, each in measures if (each["fussell_vesely"] or 0) > 0}
         opening = "The events that matter most are"
@@ -60,7 +60,7 @@ def _undecided(findings: Findings, lead: Result, allowed: float) -> str:
             "The best case meets the target and the worst case misses it. Narrow the interval variables by "
             "measurement, or change the design until the worst case meets it."
         )
-    if lead.cut and not lead.interval[0] <= allowed < lead.interval[1]:
+    if lead.cut and lead.cut[1] - lead.cut[0] > 2 * (lead.interval[1] - lead.interval[0]):
         return "The fuzzy inputs allow both outcomes. Narrow the widest of them with data, or add margin."
     if min(abs(pf - allowed) for pf in (lead.pf, lead.best or 0)) < _TOO_CLOSE * allowed:
         return "The estimate is so close to the target that more runs are unlikely to decide it. Add margin."
@@ -93,10 +93,12 @@ def next_steps(findings: Findings, results: list[Result]) -> Iterator[str]:
         elif allowed and status == "undecided":
             yield f"{_undecided(findings, lead, allowed)} {levers}".strip()
         else:
-            yield f"{levers} Check the data behind {'them' if levers else 'the inputs'}: the result is only as good."
+            yield f"{levers} Check the data behind {'them' if levers else 'the inputs'}: the result is no better than that data."
         if allowed and status != "met" and lead.kind == "system":
             yield from _shift(findings, lead, allowed)
-    if others := [each.title for each in results[1:] if allowed and status != "missed" == each.against(allowed)]:
-        yield f"Taken alone, the target is missed by {text.listed(others)}. Check whether it applies there too."
+    apart = [each for each in results[1:] if each.judged and each.kind != "mode"]
+    for outcome in ("missed", "undecided") if allowed and status != "missed" else ():
+        if others := [each.title for each in apart if each.against(allowed or 0) == outcome != status]:
+            yield f"The target is {outcome} for {text.listed(others)}, which the answer above does not include."
     if not allowed:
         yield "Set report.target_reliability to have the result judged against a target. Only the report is rerun."

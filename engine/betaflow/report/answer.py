@@ -1,7 +1,7 @@
 """The first screen: each result with its interval and verdict, judged against the target."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,12 @@ from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import ranking
 from betaflow.report.drawing.scales import Axis, extent, floats
 from betaflow.report.findings import Findings
+from betaflow.study.model import Study
+from betaflow.study.system import Logic
 
 METHODS = ("decoupled", "nested", "double_loop")
 _PLOTTED = 10
-_DECADES = 12
+_DECADES = 10
 
 
 @dataclass(frozen=True)
@@ -32,10 +34,12 @@ class Result:
     best: float | None = None
     cut: tuple[float, float] | None = None
     """The widest α-cut of a fuzzy probability."""
+    judged: bool = True
+    """Whether the target applies: it does not to a part whose failure need not fail the whole."""
 
     @property
     def title(self) -> str:
-        return {"mode": self.name, "system": "System"}.get(self.kind, f"{self.kind.capitalize()} {self.name}")
+        return {"mode": self.name, "system": "System"}.get(self.kind, f"{self.name} ({self.kind})")
 
     @property
     def beta(self) -> float:
@@ -67,13 +71,32 @@ def _result(kind: str, name: str, meaning: str, entry: Mapping[str, Any], cut: A
     if "pf_max" in entry:
         ends = [*entry["interval_min"], *entry["interval_max"]]
         return Result(kind, name, meaning, entry["pf_max"], (min(ends), max(ends)), *verdict, entry["pf_min"], cut)
-    pf = entry["probability" if kind == "fault tree" else "pf"]
+    pf = entry["probability" if kind == "top event" else "pf"]
     return Result(kind, name, meaning, pf, (entry["interval"][0], entry["interval"][1]), *verdict, cut=cut)
 
 
 def _widest(cuts: list[dict[str, Any]], low: str, high: str) -> tuple[float, float] | None:
     ends = min((cut[low] for cut in cuts), default=0), max((cut[high] for cut in cuts), default=0)
     return ends if ends[0] < ends[1] else None
+
+
+def _in_series(logic: Logic) -> list[str]:
+    """The modes that fail the system by themselves."""
+    if isinstance(logic, str):
+        return [logic]
+    return [mode for part in logic.parts for mode in _in_series(part)] if logic.kind == "or" else []
+
+
+def _is_part(study: Study, result: Result) -> bool:
+    links = study.fault_tree.links if study.fault_tree else frozenset()
+    modes = {name for kind, name in links if kind == "failure_mode"}
+    if result.kind == "mode":
+        return result.name in modes or result.name not in _in_series(study.logic)
+    return bool(modes) if result.kind == "system" else (result.kind, result.name) in links
+
+
+def _margin(findings: Findings, name: str) -> str:
+    return text.measured(text.number(findings.study.resonance[name].margin), findings.frequency_unit(name))
 
 
 def results_of(findings: Findings) -> list[Result]:
@@ -86,7 +109,7 @@ def results_of(findings: Findings) -> list[Result]:
         found.append(_result("system", "system", logic, section["system"], cut))
         found += [_result("mode", n, laws.condition(findings, n), section["modes"][n]) for n in findings.modes]
     linked = [
-        _result("resonance", name, f"excitation within {text.number(entry['margin'])} of the frequency", entry)
+        _result("resonance", name, f"excitation within {_margin(findings, name)} of the frequency", entry)
         for name, entry in results.get("resonance", {}).items()
     ]
     linked += [
@@ -96,9 +119,9 @@ def results_of(findings: Findings) -> list[Result]:
     found += sorted(linked, key=lambda each: -each.pf)
     if study.fault_tree and (tree := results.get("fault_tree")):
         meaning = tree["structure"][tree["top"]]["label"] or "the top event occurs"
-        top = _result("fault tree", tree["top"], meaning, tree, _widest(tree["alpha_cuts"], "low", "high"))
+        top = _result("top event", tree["top"], meaning, tree, _widest(tree["alpha_cuts"], "low", "high"))
         found.insert(0 if study.fault_tree.links or not section else len(found), top)
-    return found
+    return [replace(each, judged=each is found[0] or not _is_part(study, each)) for each in found]
 
 
 def remarks(findings: Findings, results: list[Result], *, doubts: bool) -> dict[str, str]:
@@ -127,18 +150,21 @@ def summary_table(results: list[Result], allowed: float | None) -> Table:
         Column("Interval from", [each.interval[0] for each in results]),
         Column("Interval to", [each.interval[1] for each in results]),
         Column("Verdict", [each.verdict for each in results]),
-        Column("Target", [allowed and each.against(allowed) for each in results]),
+        Column("Target", [each.against(allowed) if allowed and each.judged else None for each in results]),
         Column("Reasons", [" ".join(each.reasons) for each in results]),
     ]
     return Table("summary", "Summary", [column for column in columns if set(column.values) != {None}])
 
 
-def interval_chart(results: list[Result], allowed: float | None) -> Figure:
+def interval_chart(results: list[Result], allowed: float | None) -> Figure | None:
+    if len(results) == 1 and results[0].exact and not (allowed or results[0].cut):
+        return None
     shown = results[:_PLOTTED]
     values = floats([allowed, *(value for each in shown for value in (each.pf, each.best, *each.reach))])
     low, high = extent(values, log=True)
-    least = np.nanmin(floats([allowed, shown[0].pf or None, high * 10.0**-_DECADES])) / 2
-    axis = Axis("Failure probability", log=True, limits=(max(low / 1.5, least), min(high * 1.5, 1.3)))
+    least = np.nanmin(floats([allowed, shown[0].pf or shown[0].reach[1] or None, high * 10.0**-_DECADES])) / 30
+    low = float(max(low / 1.5, least))
+    axis = Axis("Failure probability", log=True, limits=(low, min(high * 1.5, 1.3)))
     chart = ranking([each.title for each in shown], axis, svg.HALF, pitch=24 if len(shown) < 6 else 19)
     for row, each in enumerate(shown):
         colour = svg.ORANGE if each.doubtful else svg.BLUE
@@ -147,8 +173,8 @@ def interval_chart(results: list[Result], allowed: float | None) -> Figure:
         chart.line(each.interval, -row, colour, width=3)
         chart.points(each.best, -row, colour, "best case" * (each.best is not None), "triangle")
         chart.points(each.pf, -row, colour, each.verdict, "diamond" if each.doubtful else "disc")
-        if each.pf < max(low / 1.5, least):
-            chart.note(max(low / 1.5, least), -row + 0.25, f"← {text.probability(each.pf)}")
+        if each.pf < low:
+            chart.note(low, -row + 0.33, f"← {text.probability(each.pf)}")
     if allowed:
         chart.upright(allowed, svg.RED, "target")
     more = f" The first {len(shown)} of {len(results)} results." * (len(results) > len(shown))

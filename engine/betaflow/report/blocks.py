@@ -32,7 +32,9 @@ class Column:
 
     def shown(self, row: int) -> str:
         value = self.values[row]
-        return self.form(value) if self.form else "" if value is None else str(value)
+        if value is None:
+            return text.MISSING if self.form else ""
+        return (self.form or str)(value)
 
 
 @dataclass(frozen=True)

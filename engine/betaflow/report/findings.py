@@ -12,6 +12,7 @@ from betaflow.arrays import Array
 from betaflow.solvers.identity import output_units
 from betaflow.solvers.runs import Run
 from betaflow.study.model import Study
+from betaflow.study.resonance import EngineOrders, SimulatedFrequency
 from betaflow.study.responses import Response
 
 
@@ -91,3 +92,12 @@ class Findings:
             return getattr(self.study.variables[name], "unit", None)
         mode = self.study.failure_modes.get(name.partition(" of ")[2])
         return self.response_unit(mode.response) if mode else None
+
+    def frequency_unit(self, name: str) -> str | None:
+        spec = self.study.resonance[name]
+        if isinstance(spec.excitation, EngineOrders):
+            return "Hz"
+        source = self.study.variables[spec.source] if isinstance(spec.source, str) else spec.source
+        if isinstance(spec.frequency, SimulatedFrequency):
+            return self.response_unit(spec.frequency.response) or getattr(source, "unit", None)
+        return getattr(spec.frequency, "unit", None) or getattr(source, "unit", None)

@@ -37,6 +37,11 @@ def described(spec: Spec) -> str:
     return f"{spec.distribution}: {parameters(given)}" + (f"; {described(spec.membership)}" if spec.membership else "")
 
 
+def source_of(source: Spec | str) -> str:
+    """What a resonance or an interference takes as an input."""
+    return f"the variable {source}" if isinstance(source, str) else described(source)
+
+
 def limit_of(findings: Findings, mode: str) -> Spec:
     limit = findings.study.failure_modes[mode].limit
     return findings.study.variables[limit] if isinstance(limit, str) else limit

@@ -17,7 +17,7 @@ _SHAPES = {
     "triangle": "m0,-3.8l3.6,6.3h-7.2z",
     "diamond": "m0,-5.2l5.2,5.2l-5.2,5.2l-5.2,-5.2z",
     "cross": "m-4,-2.6l1.4,-1.4l6.6,6.6l-1.4,1.4zm6.6,-1.4l1.4,1.4l-6.6,6.6l-1.4,-1.4z",
-    "tick": "m-.5,0h1v-6h-1z",
+    "tick": "m-.3,0h.6v-6h-.6z",
 }
 _RIGHT, _KEY_ROW = 14, 16
 Paint = Callable[[Array, Array], str]

@@ -6,11 +6,10 @@ import numpy as np
 
 from betaflow.arrays import Array
 from betaflow.report.drawing import svg
-from betaflow.report.drawing.scales import Axis, Scale
 from betaflow.report.drawing.svg import Drawing, element, label, trace
 
 # Ten steps of viridis, whose lightness rises steadily.
-_COLOURS = "#440154 #482878 #3e4989 #31688e #26828e #1f9e89 #35b779 #6ece58 #b5de2b #fde725".split()
+_COLOURS = ["#440154", "#482878", "#3e4989", "#31688e", "#26828e", "#1f9e89", "#35b779", "#6ece58", "#b5de2b", "#fde725"]
 # Each face's nodes around its rim, anticlockwise from outside, a corner first.
 _FACES = np.array(
     [
@@ -24,7 +23,7 @@ _FACES = np.array(
 )
 _TO_CENTRE = np.tile([-0.25, 0.5], 4)  # the shape functions in a face's middle
 _FINE = 700  # faces, from which on each is small enough to have one colour
-_HEIGHT, _KEY = 340, 100
+_HEIGHT, _KEY = 250, 78
 Corner = Sequence[float]
 """A pixel's x and y, and the field there in bands."""
 
@@ -73,27 +72,30 @@ def _projected(nodes: Array, azimuth: float) -> Array:
 
 
 def _key(top: float, title: str) -> str:
-    scale, step = Scale(Axis(), 0, top, _HEIGHT - 20, 20), (_HEIGHT - 40) / len(_COLOURS)
+    step = (_HEIGHT - 40) / len(_COLOURS)
     parts = [
         element("rect", y=_HEIGHT - 20 - (band + 1) * step, width=14, height=step + 0.3, fill=colour)
         for band, colour in enumerate(_COLOURS)
     ]
-    parts += [svg.stroke(f"M14,{y:.1f}h4", svg.GREY) + label(21, y, text) for y, text in scale.ticks(30)]
-    turned = f"translate(72 {_HEIGHT / 2:g}) rotate(-90)"
+    for band in range(0, len(_COLOURS) + 1, 2):
+        parts.append(label(19, _HEIGHT - 20 - band * step, f"{top * band / len(_COLOURS):g}", fill=svg.GREY))
+    turned = f"translate(60  {_HEIGHT / 2:g}) rotate(-90)"
     return "".join(parts) + element("g", label(0, 0, title, "middle", _HEIGHT), transform=turned)
 
 
-def contours(nodes: Array, cells: Array, values: Array, top: float, title: str, azimuths: Sequence[float]) -> Drawing:
-    """A view from each azimuth, in degrees. The colours run from 0 to `top`."""
-    faces, room = _surface(cells), (svg.HALF - _KEY) / len(azimuths)
-    views = [_projected(nodes, azimuth) for azimuth in azimuths]
+def contours(nodes: Array, cells: Array, values: Array, peak: float, title: str, width: float) -> Drawing:
+    """Views from the front and from behind. The colours run from 0 to a round value at or above `peak`."""
+    decade = 10 ** np.floor(np.log10(peak or 1))
+    top = decade * next(factor for factor in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9, 10) if factor * decade >= peak)
+    faces, room = _surface(cells), (width - _KEY) / 2
+    views = [_projected(nodes, azimuth) for azimuth in (5, 200)]
     zoom = min(float(np.min([room - 16, _HEIGHT - 10] / np.ptp(seen[:, :2], axis=0))) for seen in views)
     parts = []
     for place, seen in enumerate(views):
-        rims = np.column_stack([zoom * seen[:, :2], values / (top or 1) * len(_COLOURS)])[faces]
+        rims = np.column_stack([zoom * seen[:, :2], values / top * len(_COLOURS)])[faces]
         x, y = rims[..., 0], rims[..., 1]
         facing = np.flatnonzero((x * np.roll(y, -1, axis=1) - y * np.roll(x, -1, axis=1)).sum(axis=1) < 0)
         far_first = facing[np.argsort(seen[faces[facing], 2].mean(axis=1), kind="stable")]
         body = "".join(_face(rims[face], len(faces) > _FINE) for face in far_first)
         parts.append(svg.moved(body, (place + 0.5) * room, _HEIGHT / 2))
-    return Drawing(svg.HALF, _HEIGHT, "".join(parts) + svg.moved(_key(top, title), svg.HALF - _KEY + 12, 0))
+    return Drawing(width, _HEIGHT, "".join(parts) + svg.moved(_key(top, title), width - _KEY + 10, 0))

@@ -13,7 +13,7 @@ _ROW = 21
 
 def matrix(rows: Sequence[str], columns: Sequence[str], shares: Sequence[Sequence[float | None]]) -> Drawing:
     left = min(max(map(svg.width_of, rows)) + 10, 0.3 * svg.HALF)
-    cell = min((svg.HALF - left) / len(columns), 110)
+    cell = min((svg.HALF - left) / len(columns), 150)
     heads = [svg.wrapped(name, cell - 4, 2) for name in columns]
     top, parts = 13 * max(map(len, heads)) + 8, []
     for column, lines in enumerate(heads):

@@ -24,6 +24,12 @@ class Axis:
     """Only whole numbers are ticks."""
 
 
+def percentages(title: str, largest: float) -> Axis:
+    """For bars of up to `largest` percent, with room for their labels."""
+    ticks = [(tick, str(tick)) for tick in range(0, 101, 20)] if largest > 80 else None
+    return Axis(f"{title} [%]", limits=(0, 1.24 * largest), ticks=ticks)
+
+
 def floats(values: object) -> Array:
     """None, which is how results hold what is not finite, becomes NaN."""
     return np.atleast_1d(np.array(values, dtype=float))
@@ -51,13 +57,18 @@ def _compact(value: float, digits: int) -> str:
     return f"{mantissa.rstrip('0').rstrip('.') if '.' in mantissa else mantissa}e{int(exponent)}" if value else "0"
 
 
+def _multiples(low: float, high: float, step: float) -> list[float]:
+    return [count * step for count in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)]
+
+
 def _linear_ticks(low: float, high: float, most: int, whole: bool) -> list[tuple[float, str]]:
     power = math.floor(math.log10((high - low) / most))
     steps = [(factor, power + shift) for shift in (0, 1) for factor in (1, 2, 5)]
-    factor, power = next(step for step in steps if (high - low) / (step[0] * 10.0 ** step[1]) <= most)
+    counts = [len(_multiples(low, high, factor * 10.0**power)) for factor, power in steps]
+    pick = next(at for at, count in enumerate(counts) if count <= most)
+    factor, power = steps[pick - 1 if counts[pick] < 2 and pick else pick]
     factor, power = (1, 0) if whole and power < 0 else (factor, power)
-    step = factor * 10.0**power
-    values = [count * step for count in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)]
+    values = _multiples(low, high, factor * 10.0**power)
     top = math.floor(math.log10(max(abs(low), abs(high))))
     if -3 <= top < 5:
         return [(value, f"{value:.{max(-power, 0)}f}") for value in values]
@@ -72,8 +83,8 @@ def _log_ticks(low: float, high: float, most: int) -> list[tuple[float, str]]:
     values = [f * 10.0**power for power in range(first, last + 1) if power % stride == 0 for f in factors]
     values = [value for value in values if low * (1 - 1e-9) <= value <= high * (1 + 1e-9)]
     if len(values) < 3 and decades < 1:
-        return _linear_ticks(low, high, most, whole=False)
-    plain = all(0.005 < value < 2e4 for value in values)
+        return _linear_ticks(low, high, max(2 * most // 3, 2), whole=False)
+    plain = all(0.0015 < value < 2e4 for value in values)
     return [(value, f"{value:g}" if plain or value == 1 else _compact(value, 0)) for value in values]
 
 

@@ -81,17 +81,21 @@ class _Painter:
         self.wires: list[str] = []
         self.shapes: list[str] = []
         self.bottom = 0.0
+        self.seen: set[str] = set()
 
     def _box(self, name: str, left: float, top: float, width: float) -> float:
         """Draws a node's name, label and probability, and returns their height."""
         node, middle = self.nodes[name], left + width / 2
         names = svg.wrapped(name, width - 8, 2, 1.08 * _FONT) if node.get("named", True) else []
         lines: list[tuple[str, dict[str, Any]]] = [(line, {"font_weight": "bold"}) for line in names]
-        lines += [(line, {}) for line in svg.wrapped(node["label"] or "", width - 5, 4, _FONT)]
+        again = name in self.seen and node["kind"] not in _GATES
+        self.seen.add(name)
+        lines += [(line, {}) for line in svg.wrapped("" if again else node["label"] or "", width - 5, 4, _FONT)]
         lines.append((text.probability(node["probability"]), {"fill": svg.BLUE}))
         height, tint = len(lines) * _LINE + 7, "#eef4f9" if node["kind"] in _GATES else "#fff"
         parts = [element("title", svg.escaped(": ".join(filter(None, [name, node["label"]]))))]
-        parts.append(element("rect", x=left, y=top, width=width, height=height, rx=3, fill=tint, stroke=svg.PALE))
+        rim = {"fill": tint, "stroke": svg.PALE, "stroke_dasharray": "3 2" if again else None}
+        parts.append(element("rect", "", x=left, y=top, width=width, height=height, rx=3, **rim))
         for row, (line, style) in enumerate(lines):
             parts.append(label(middle, top + 3.5 + (row + 0.5) * _LINE, line, "middle", size=_FONT, **style))
         self.shapes.append(element("g", "".join(parts)))

@@ -43,12 +43,12 @@ def _bounds(findings: Findings) -> Table:
         ("Result", "name", None),
         ("Method", "method", None),
         ("Pf min", "pf_min", text.probability),
-        ("Its 95 % interval", "interval_min", str),
+        ("95 % interval of Pf min", "interval_min", str),
         ("Pf max", "pf_max", text.probability),
-        ("Its 95 % interval ", "interval_max", str),
+        ("95 % interval of Pf max", "interval_max", str),
         ("β min", "beta_min", text.beta),
         ("β max", "beta_max", text.beta),
-        ("Own runs", "runs", lambda runs: text.MISSING if runs is None else f"{runs:,}"),
+        ("Own runs", "runs", "{:,}".format),
         ("Verdict", "verdict", None),
     )
     return Table("bounds", "Bounds on Pf", columns, most=60)

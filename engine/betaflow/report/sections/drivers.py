@@ -5,7 +5,7 @@ from betaflow.report.blocks import Column, Figure, Section, Table, columns_of
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import bar, ranking
 from betaflow.report.drawing.matrix import MOST_COLUMNS, matrix
-from betaflow.report.drawing.scales import Axis
+from betaflow.report.drawing.scales import percentages
 from betaflow.report.findings import Findings
 
 _ROWS = 12
@@ -27,12 +27,13 @@ def _ranking(findings: Findings) -> Figure:
     influences = findings.influences
     names = _leading({name: [each["importance"]] for name, each in influences.items()})
     shares = [100 * influences[name]["importance"] for name in names]
-    chart = ranking(names, Axis("Importance [%]", limits=(0, 1.2 * max(shares))), svg.HALF)
+    chart = ranking(names, percentages("Importance", max(shares)), svg.HALF)
     for row, (name, share) in enumerate(zip(names, shares, strict=True)):
         harms = (influences[name]["dpf_dmean"] or 0) > 0
         sign, colour, key = ("▲", svg.ORANGE, "raises") if harms else ("▼", svg.BLUE, "lowers")
         bar(chart, row, share, f"{sign} {text.percent(share / 100)}", colour, f"{sign} a higher mean {key} Pf")
     caption = "Each variable's share in the direction of failure, averaged over the whole limit state."
+    caption += " Interval variables are at their worst, and have no share." * ("hybrid" in findings.results)
     return Figure(
         "importance", "Importance for the system", chart.drawing(), caption + _left_out(names, len(influences))
     )

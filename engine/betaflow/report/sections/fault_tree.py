@@ -7,7 +7,7 @@ from betaflow.report import text
 from betaflow.report.blocks import Column, Figure, Paragraph, Section, Table, columns_of
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import bar, ranking
-from betaflow.report.drawing.scales import Axis
+from betaflow.report.drawing.scales import percentages
 from betaflow.report.drawing.tree import fault_tree
 from betaflow.report.findings import Findings
 from betaflow.report.sections.bounds import membership_chart
@@ -23,9 +23,9 @@ def _label(tree: Tree, name: str) -> str | None:
 def _overview(tree: Tree) -> Paragraph:
     size, count = tree["size"], tree["cut_set_count"]
     sets = "" if count is None else f", and {text.counted(count, 'minimal cut set')}"
-    negation = "" if tree["coherent"] else " The tree has negations, and cut sets list only the events that occur."
+    negation = "" if tree["coherent"] else " It has negations, and cut sets list only the events that occur."
     return Paragraph(
-        f"The top event {tree['top']} has the probability {text.precise(tree['probability'])}. Under it are "
+        f"The top event {tree['top']} has the probability {text.precise(tree['probability'])}. The tree has "
         f"{text.counted(size['gates'], 'gate')} with {text.counted(size['events'], 'event')}{sets}. "
         f"An event that stands under several gates counts once.{negation}"
     )
@@ -33,7 +33,10 @@ def _overview(tree: Tree) -> Paragraph:
 
 def _drawing(tree: Tree) -> Figure:
     drawing, whole = fault_tree(tree["structure"], tree["top"])
-    caption = "Each box ends in its probability. ○ is a basic event, and △ a gate that is not opened in that place."
+    caption = (
+        "Each box ends in its probability. ○ is a basic event, dashed where it repeats, and △ a gate that is not "
+        "opened in that place."
+    )
     if not whole:
         caption += (
             f" The tree's {text.counted(tree['size']['gates'], 'gate')} do not all fit, so only the top levels are "
@@ -59,7 +62,7 @@ def _ranking(tree: Tree) -> Figure | None:
     if not names:
         return None
     rows = [": ".join(filter(None, [name, _label(tree, name)])) for name in names]
-    chart = ranking(rows, Axis("Fussell-Vesely importance [%]", limits=(0, 1.18 * shares[names[0]])), svg.HALF, 20)
+    chart = ranking(rows, percentages("Fussell-Vesely importance", shares[names[0]]), svg.HALF, 20)
     for row, name in enumerate(names):
         bar(chart, row, shares[name], text.percent(shares[name] / 100))
     caption = "The share by which the top event's probability falls if the event is ruled out."

@@ -16,11 +16,12 @@ from betaflow.report.sections import stress_field
 from betaflow.solvers.extraction import _derive
 from betaflow.solvers.runs import Output
 from betaflow.study.responses import Response
+from betaflow.study.solver import BladeSolver
 
 _SHOWN, _CURVES, _BUCKETS = 6, 24, 120
 _MOST_VALUES = 3_000_000
 """The search for the most extreme run ends after reading this many."""
-_RULES = {"max": "largest value", "min": "least value", "abs_max": "largest magnitude", "range": "range"}
+_RULES = {"max": "maximum", "min": "minimum", "abs_max": "largest magnitude", "range": "ends of the range"}
 
 
 @dataclass
@@ -70,7 +71,7 @@ def _thinned(time: Array, values: Array) -> tuple[Array, Array]:
     return time[kept], values[kept]
 
 
-def _lines(time: Array, values: Array, rule: str | None) -> list[tuple[Array, Array]]:
+def lines(time: Array, values: Array, rule: str | None) -> list[tuple[Array, Array]]:
     """Where a time has several values, one for each node, their envelope on the side that the rule looks at."""
     order = np.argsort(time, kind="stable")
     time, values = time[order], values[order]
@@ -91,6 +92,16 @@ def marked(time: Array, values: Array, response: Response) -> Array:
     return inside[[each.argmax() for each in picks.get(response.extremum or "", [time[inside]])]]
 
 
+def _reduced(findings: Findings) -> list[str]:
+    """The responses that may come from histories, the most important first."""
+    ranked = dict.fromkeys([*findings.responses, *findings.study.responses])
+    return [name for name in ranked if findings.study.responses.get(name, Response()).extremum]
+
+
+def _width(findings: Findings) -> float:
+    return svg.THIRD if len(_reduced(findings)) + isinstance(findings.study.solver, BladeSolver) == 3 else svg.HALF
+
+
 def _history(source: tuple[Findings, Mapping[str, _Histories]], name: str) -> Figure | None:
     findings, every = source
     histories, response = every[name], findings.study.responses[name]
@@ -99,7 +110,9 @@ def _history(source: tuple[Findings, Mapping[str, _Histories]], name: str) -> Fi
     _, extreme, output = histories.extreme
     unit = findings.output_units.get("time")
     across = Axis(text.titled("Frequency of excitation" if unit == "Hz" else "Time", unit))
-    chart = Chart(across, Axis(text.titled(response.source or name, findings.response_unit(name))), svg.HALF)
+    chart = Chart(
+        across, Axis(text.titled(response.source or name, findings.response_unit(name))), _width(findings), 200
+    )
     if response.window:
         for edge in response.window:
             if output.time is not None and output.time.min() <= edge <= output.time.max():
@@ -108,8 +121,8 @@ def _history(source: tuple[Findings, Mapping[str, _Histories]], name: str) -> Fi
     marks = []
     for each in [*others, output]:
         time, lead = np.asarray(each.time), each is output
-        for x, y in _lines(time, each.values, response.extremum):
-            style = (svg.BLUE, f"run {extreme}", None, 1.7) if lead else (svg.PALE, "other runs", None, 0.6)
+        for x, y in lines(time, each.values, response.extremum):
+            style = (svg.BLUE, f"run {extreme}", None, 1.7) if lead else (svg.PALE, "others", None, 0.6)
             chart.line(x, y, *style)
         marks += [(time[at], each.values[at]) for at in marked(time, each.values, response)]
     chart.points(*np.array(marks).T, svg.ORANGE, _RULES.get(response.extremum or "", "final value"), "triangle")
@@ -121,14 +134,13 @@ def _history(source: tuple[Findings, Mapping[str, _Histories]], name: str) -> Fi
             if abs(level - (high.max() + low.min()) / 2) < 1.5 * (high.max() - low.min()):
                 chart.level(level, svg.RED, "limit")
     usable = int((~findings.runs.failed[: findings.runs.design]).sum())
-    among = "them" if histories.searched >= usable else f"the first {histories.searched}"
+    among = "all" if histories.searched >= usable else f"the first {histories.searched}"
     caption = f"{len(others) + 1} of the design's {usable:,} runs. Run {extreme} is the most extreme of {among}."
     return Figure(f"history-{name}", f"Histories of {name}", chart.drawing(), caption)
 
 
 def _histories(section: Section, findings: Findings, runs: Runs) -> None:
-    ranked = dict.fromkeys([*findings.responses, *findings.study.responses])
-    if names := [name for name in ranked if findings.study.responses.get(name, Response()).extremum]:
+    if names := _reduced(findings):
         found = _read(findings, runs, names)
         section.gallery(_history, (findings, found), list(found), _SHOWN)
 
@@ -136,4 +148,4 @@ def _histories(section: Section, findings: Findings, runs: Runs) -> None:
 def fill(section: Section, findings: Findings) -> None:
     if findings.runs:
         section.add(_histories, section, findings, findings.runs)
-        section.add(stress_field.fill, section, findings)
+        section.add(stress_field.blade_field, section, findings, _width(findings))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from betaflow.report import laws, text
-from betaflow.report.blocks import Figure, Section, Table, columns_of
+from betaflow.report.blocks import Column, Figure, Section, Table, columns_of
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import DASHED, DOTTED, Chart
 from betaflow.report.drawing.scales import Axis, floats
@@ -67,9 +67,26 @@ def _results(findings: Findings) -> Table:
     return Table("interference", "Results and their cross-checks", columns)
 
 
+def _inputs(findings: Findings) -> Table:
+    specs = findings.study.interference
+    peaks = [spec.stress.peak for spec in specs.values()]
+    columns = {
+        "Interference": [*specs],
+        "Stress peak": [
+            f"the response {p.response}" if isinstance(p, FromResponse) else laws.source_of(p) for p in peaks
+        ],
+        "Its spread": [laws.written(spec.stress.spread) for spec in specs.values()],
+        "Strength": [laws.described(spec.strength) for spec in specs.values()],
+        "Unit": [_unit(findings, name) for name in specs],
+        "Weights": [laws.written(spec.weights) for spec in specs.values()],
+    }
+    return Table("interference-inputs", "Inputs", [Column(head, values) for head, values in columns.items()])
+
+
 def fill(section: Section, findings: Findings) -> None:
     entries = findings.results.get("interference", {})
     if names := sorted(entries, key=lambda name: -entries[name]["pf"]):
         section.add(_results, findings)
+        section.add(_inputs, findings)
         section.gallery(_memberships, findings, names, _SHOWN)
         section.gallery(_convergence, findings, names, _SHOWN)

@@ -8,7 +8,7 @@ from betaflow.report.blocks import Column, Figure, Paragraph, Section, Table
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import bar, ranking
 from betaflow.report.drawing.matrix import MOST_COLUMNS, matrix
-from betaflow.report.drawing.scales import Axis
+from betaflow.report.drawing.scales import percentages
 from betaflow.report.findings import Findings
 
 _ROWS = 8
@@ -37,7 +37,7 @@ def _comparison(findings: Findings, outcomes: Outcomes) -> Paragraph:
 
 def _combinations(outcomes: Outcomes) -> Figure:
     shown, whole = outcomes[:_ROWS], _together(outcomes)
-    axis = Axis("Share of the cases in which a mode fails [%]", limits=(0, 125 * shown[0]["probability"] / whole))
+    axis = percentages("Share of all failures of modes", 100 * shown[0]["probability"] / whole)
     chart = ranking([_combination(each) for each in shown], axis, svg.HALF)
     for row, each in enumerate(shown):
         colour = svg.BLUE if len(each["failed"]) == 1 else svg.SKY

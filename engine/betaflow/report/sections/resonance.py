@@ -16,19 +16,9 @@ _SHOWN = 8
 _SERIES = [(svg.BLUE, None), (svg.ORANGE, DASHED), (svg.GREEN, DOTTED), (svg.PINK, "9 3 2 3"), (svg.INK, "3 6")]
 
 
-def frequency_unit(findings: Findings, name: str) -> str | None:
-    spec = findings.study.resonance[name]
-    if isinstance(spec.excitation, EngineOrders):
-        return "Hz"
-    source = findings.study.variables[spec.source] if isinstance(spec.source, str) else spec.source
-    if isinstance(spec.frequency, SimulatedFrequency):
-        return findings.response_unit(spec.frequency.response) or getattr(source, "unit", None)
-    return getattr(spec.frequency, "unit", None) or getattr(source, "unit", None)
-
-
 def _bands(findings: Findings, name: str) -> Figure:
     entry, given = findings.results["resonance"][name], findings.study.resonance[name].frequency
-    curve, margin, unit = entry["curve"], entry["margin"], frequency_unit(findings, name)
+    curve, margin, unit = entry["curve"], entry["margin"], findings.frequency_unit(name)
     vertical = Axis("Membership, probability", limits=(0, 1.16), ticks=[(0, "0"), (0.5, "0.5"), (1, "1")])
     chart = Chart(Axis(text.titled("Frequency", unit)), vertical, svg.HALF)
     for band in entry["bands"]:
@@ -56,7 +46,7 @@ def _bands(findings: Findings, name: str) -> Figure:
 
 def _results(findings: Findings) -> Table:
     rows = [
-        entry | {"name": name, "unit": frequency_unit(findings, name), "sampled": entry["sampling"]["pf"]}
+        entry | {"name": name, "unit": findings.frequency_unit(name), "sampled": entry["sampling"]["pf"]}
         for name, entry in findings.results["resonance"].items()
     ]
     columns = columns_of(
@@ -71,6 +61,19 @@ def _results(findings: Findings) -> Table:
         ("Unit", "unit", None),
     )
     return Table("resonance", "Results and their cross-checks", columns)
+
+
+def _inputs(findings: Findings) -> Table:
+    rows = []
+    for name, spec in findings.study.resonance.items():
+        given, excitation = spec.frequency, laws.source_of(spec.source)
+        frequency = f"the response {given.response}" if isinstance(given, SimulatedFrequency) else laws.described(given)
+        if isinstance(spec.excitation, EngineOrders):
+            excitation = f"orders {laws.written(spec.excitation.orders)} of {excitation}"
+        law = _setting(spec.cut_set.model_dump(exclude_none=True)) if spec.cut_set else None
+        rows.append({"name": name, "frequency": frequency, "excitation": excitation, "law": law})
+    heads = {"Resonance": "name", "Natural frequency": "frequency", "Excitation": "excitation", "Within a cut": "law"}
+    return Table("resonance-inputs", "Inputs", columns_of(rows, *((head, key, None) for head, key in heads.items())))
 
 
 def _setting(value: Any) -> str:
@@ -98,7 +101,7 @@ def _sweep(findings: Findings, name: str) -> Figure | None:
         series.setdefault(", ".join(others), []).append(row)
     stride = -(-len(steps[along]) // 8)
     ticks = [(at, svg.shortened(step, 440 * stride / len(steps[along]))) for at, step in enumerate(steps[along])]
-    unit = frequency_unit(findings, name) if along in ("core", "flank", "margin") else None
+    unit = findings.frequency_unit(name) if along in ("core", "flank", "margin") else None
     pfs = floats([row["pf"] for row in rows])
     across = Axis(text.titled(along, unit), ticks=ticks[::stride])
     chart = Chart(across, Axis("Failure probability", spans_decades(pfs[pfs > 0])), svg.HALF, 175)
@@ -122,6 +125,7 @@ def fill(section: Section, findings: Findings) -> None:
     entries = findings.results.get("resonance", {})
     if names := sorted(entries, key=lambda name: -entries[name]["pf"]):
         section.add(_results, findings)
+        section.add(_inputs, findings)
         section.gallery(_bands, findings, names, _SHOWN)
         section.gallery(_sweep, findings, names, _SHOWN)
         for name in names:

@@ -24,6 +24,11 @@ def _overview(findings: Findings, runs: Runs) -> Paragraph:
         f"{text.counted(len(runs.inputs), 'input')}. "
         + f"Refinement added {added:,}, where they narrow the interval most. " * (added > 0)
         + (f"{failed:,} failed." if failed else "None failed.")
+        + "".join(
+            f" The {method.replace('_', ' ')} method made {entry['solver']['runs']:,} runs of its own."
+            for method, entry in findings.results.get("hybrid", {}).items()
+            if method in METHODS
+        )
     )
 
 

@@ -39,12 +39,12 @@ def _field(findings: Findings, solver: BladeSolver) -> Field:
     return field
 
 
-def _figure(field: Field) -> Figure:
+def _figure(field: Field, width: float) -> Figure:
     peak = float(field["von_mises"][field["read"]].max())
-    drawing = contours(field["nodes"], field["cells"], field["von_mises"], peak, "von Mises stress [MPa]", (-20, 200))
+    drawing = contours(field["nodes"], field["cells"], field["von_mises"], peak, "von Mises stress [MPa]", width)
     caption = (
-        f"Both sides at take-off, with every variable at its median; {len(field['cells']):,} elements. The colours end "
-        f"at the peak of {text.number(peak, 3)} MPa. Stress is not read at the clamped root, whose edge is singular."
+        f"Both sides at take-off, with every variable at its median. The peak is {text.number(peak, 3)} MPa, "
+        "leaving out the clamped root, whose edge is singular."
     )
     return Figure("stress-field", "Stress field of the blade", drawing, caption)
 
@@ -72,8 +72,8 @@ def _vtu(field: Field) -> Attachment:
     return Attachment("stress_field.vtu", "The stress field for ParaView, in mm and MPa", "\n".join(lines))
 
 
-def fill(section: Section, findings: Findings) -> None:
+def blade_field(section: Section, findings: Findings, width: float) -> None:
     if isinstance(findings.study.solver, BladeSolver):
         field = _field(findings, findings.study.solver)
-        section.add(_figure, field)
+        section.add(_figure, field, width)
         section.add(_vtu, field)

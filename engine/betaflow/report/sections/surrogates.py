@@ -26,7 +26,7 @@ def _quality(findings: Findings) -> Table:
         ("Response", "name", None),
         ("Surrogate", "kind", None),
         ("Runs", "runs", str),
-        ("R²", "cv_r2", lambda value: text.MISSING if value is None else f"{value:.5f}"),
+        ("R²", "cv_r2", "{:.5f}".format),
         ("RMS error", "cv_rmse", lambda value: text.number(value, 3)),
         ("Runs near the limit", "runs_near_limit", str),
         ("RMS error near the limit", "cv_rmse_near_limit", lambda value: text.number(value, 3)),
@@ -47,7 +47,7 @@ def _validation(findings: Findings, name: str) -> Figure:
     top.line(ends, ends, svg.PALE, width=1)
     error = 100 * (predicted / actual - 1) if log else predicted - actual
     reach = 1.15 * float(np.nanmax(np.abs(np.r_[error, 0])))
-    below = Chart(across, Axis(text.titled("Error", "%" if log else unit), limits=(-reach, reach)), width, 90)
+    below = Chart(across, Axis(text.titled("Error", "%" if log else unit), limits=(-reach, reach)), width, 100)
     below.level(0, svg.PALE, dash=None)
     limits = [laws.limit_of(findings, n) for n, mode in findings.study.failure_modes.items() if mode.response == name]
     middles = [middle for limit in limits[:6] if ends[0] < (middle := laws.shape_of(limit).middle) < ends[1]]
