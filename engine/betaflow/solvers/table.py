@@ -21,20 +21,16 @@ class TableRuns:
     warnings: list[str]
 
 
-def natural_order(text: str) -> list[str | int]:
+def _natural_order(text: str) -> list[str | int]:
     """Sorts run_2 before run_10."""
     return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]{1,18})", text))]
 
 
-def is_pattern(spec: TableSolver, folder: Path) -> bool:
-    return glob.has_magic(spec.file) and not (folder / spec.file).is_file()
-
-
-def result_files(spec: TableSolver, folder: Path) -> list[Path]:
-    if not is_pattern(spec, folder):
+def _result_files(spec: TableSolver, folder: Path) -> list[Path]:
+    if not glob.has_magic(spec.file) or (folder / spec.file).is_file():
         file_size(folder / spec.file)
         return [folder / spec.file]
-    names = sorted(glob.glob(spec.file, root_dir=folder, recursive=True), key=natural_order)  # noqa: PTH207
+    names = sorted(glob.glob(spec.file, root_dir=folder, recursive=True), key=_natural_order)  # noqa: PTH207
     inputs = folder / (spec.inputs or "")
     # Excel keeps a lock file, ~$NAME, beside each open workbook.
     files = [path for name in names if (path := folder / name).is_file() and path != inputs and path.name[:2] != "~$"]
@@ -47,7 +43,7 @@ def table_files(spec: TableSolver, folder: Path) -> list[Path]:
     """Every file that the runs are read from. Raises InputError if one is missing."""
     if spec.inputs:
         file_size(folder / spec.inputs)
-    return result_files(spec, folder) + ([folder / spec.inputs] if spec.inputs else [])
+    return _result_files(spec, folder) + ([folder / spec.inputs] if spec.inputs else [])
 
 
 def load_runs(
@@ -68,8 +64,8 @@ def load_runs(
     from betaflow.solvers.table_rows import Request
 
     request = Request(spec, inputs, wanted, optional)
-    records = match_design(read_records(request, folder), design or {}, request)
-    records.sort(key=lambda record: natural_order(record.id))
+    records = match_design(read_records(request, folder, _result_files(spec, folder)), design or {}, request)
+    records.sort(key=lambda record: _natural_order(record.id))
     runs = [Run(r.id, r.inputs, {} if r.failure else r.outputs, r.failure) for r in records]
     if all(run.failure for run in runs):
         first = next(record for record in records if record.place)

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from betaflow.errors import InputError
 from betaflow.readers import NoTable, Table, read_tables, select_table
-from betaflow.solvers.table import is_pattern, result_files
 from betaflow.solvers.table_columns import Layout, find_layout
 from betaflow.solvers.table_rows import Record, Request, RunsOf, settle_repeats, some
 
@@ -119,10 +118,9 @@ def _add_inputs(records: list[Record], request: Request, path: Path) -> list[Rec
     ]
 
 
-def read_records(request: Request, folder: Path) -> list[Record]:
+def read_records(request: Request, folder: Path, paths: Sequence[Path]) -> list[Record]:
     spec = request.spec
-    paths = result_files(spec, folder)
-    if is_pattern(spec, folder):
+    if paths[0] != folder / spec.file:  # a pattern
         records = _read_many(paths, request, folder)
     else:
         table, layout = _open(paths[0], request, needs_run=True)
