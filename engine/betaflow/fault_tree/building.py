@@ -1,8 +1,11 @@
 """From a tree to its binary decision diagram, with OxiDD."""
 
-from collections.abc import Callable
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from operator import and_, or_, xor
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 from oxidd.bdd import BDDFunction, BDDManager
 from oxidd.util import DDMemoryError
@@ -13,21 +16,25 @@ from betaflow.fault_tree.tree import Gate, Tree
 
 _FIRST_BUDGET = 125_000
 _GROWTH = 8
-_Manager = TypeVar("_Manager")
+_SHARED_BUDGET = 3_000_000
+_MOST_LARGE_GATES = 5
+
+# Each manager starts an idle worker whose stack reserves 1 GB, which aborts a process that has a limit on its memory.
+os.environ.setdefault("OXIDD_STACK_SIZE", str(32 << 20))
 
 
 class TooLarge(Exception):
     """A diagram outgrew its budget of nodes."""
 
 
-class Workspace(Generic[_Manager]):
+class Workspace:
     """An OxiDD manager that may make about `budget` nodes.
 
     Its capacity is larger, because near the capacity a background thread collects garbage, and whether a diagram
     fits would then depend on timing.
     """
 
-    def __init__(self, kind: Callable[[int, int, int], _Manager], variables: int, budget: int) -> None:
+    def __init__(self, kind: Callable[[int, int, int], Any], variables: int, budget: int) -> None:
         self.manager: Any = kind(budget * 3 // 2 + 2 * variables + 1000, min(max(budget // 4, 1024), 1 << 21), 1)
         self.manager.add_vars(variables)
         self._budget = budget
@@ -50,7 +57,8 @@ class _Attempt:
         space = Workspace(BDDManager, len(order), budget)
         as_input = {name: space.manager.var(level) for level, name in enumerate(order)}
         whole, modules = {}, {}
-        for self.progress, (name, gate) in enumerate(self._tree.used_gates.items()):
+        for done, (name, gate) in enumerate(self._tree.used_gates.items()):
+            self.progress = done
             function = whole[name] = _combine(space, gate, [as_input[item] for item in gate.inputs])
             if name not in self._proxies or function.node_level() is None:
                 as_input[name] = function
@@ -69,7 +77,7 @@ def _holds_with_no_event(function: BDDFunction) -> bool:
     return function.valid()
 
 
-def _combine(space: Workspace[BDDManager], gate: Gate, inputs: list[BDDFunction]) -> BDDFunction:
+def _combine(space: Workspace, gate: Gate, inputs: list[BDDFunction]) -> BDDFunction:
     if gate.kind == "not":
         return ~inputs[0]
     # From the bottom level up, most steps only add nodes above what is there.
@@ -90,14 +98,11 @@ def _combine(space: Workspace[BDDManager], gate: Gate, inputs: list[BDDFunction]
     return result
 
 
-def build(tree: Tree, max_nodes: int, *, every_gate: bool = False) -> Diagram:
-    """The diagram of the top gate, or of every gate, over the indices of `tree.events`.
-
-    Several orders get the same budget of nodes, which grows until one fits. Raises TooLarge past `max_nodes`.
-    """
+def _build(tree: Tree, events: list[str], max_nodes: int, *, every_gate: bool) -> Diagram:
+    """Several orders get the same budget of nodes, which grows until one fits."""
     simple = structure.group_inputs(tree if every_gate else structure.merge_gates(tree))
     proxies = structure.modules(simple) - {tree.top}
-    attempts = [_Attempt(simple, tree.events, proxies, preference) for preference in structure.PREFERENCES]
+    attempts = [_Attempt(simple, events, proxies, preference) for preference in structure.PREFERENCES]
     budget = min(_FIRST_BUDGET, max_nodes)
     while True:
         for attempt in sorted(attempts, key=lambda attempt: -attempt.progress):
@@ -108,3 +113,33 @@ def build(tree: Tree, max_nodes: int, *, every_gate: bool = False) -> Diagram:
         if budget == max_nodes:
             raise TooLarge
         budget = min(budget * _GROWTH, max_nodes)
+
+
+def build(tree: Tree, max_nodes: int) -> Diagram:
+    """The diagram of the top gate, over the indices of `tree.events`. Raises TooLarge past `max_nodes`."""
+    return _build(tree, tree.events, max_nodes, every_gate=False)
+
+
+def gate_diagrams(tree: Tree, top: Diagram, max_nodes: int) -> Iterator[Diagram]:
+    """Diagrams whose roots together are all gates, but for those that are too large.
+
+    One diagram nearly always holds them all. But a gate can need far more nodes than the top, most of all in an order
+    that has to suit other gates too. Such a gate gets a diagram of its own, and those below it are tried again.
+    """
+    yield top
+    done: set[str] = set()
+    waiting, large = deque([tree.top]), 0
+    while waiting and large <= _MOST_LARGE_GATES:
+        if (name := waiting.popleft()) in done or name not in tree.gates:
+            continue
+        part = Tree(name, tree.gates)
+        try:
+            yield _build(part, tree.events, min(_SHARED_BUDGET, max_nodes), every_gate=True)
+            done.update(part.used_gates)
+        except TooLarge:
+            done.add(name)
+            waiting += tree.inputs(name)
+            large += 1
+            with suppress(TooLarge):
+                if name != tree.top:
+                    yield _build(part, tree.events, max_nodes, every_gate=False)

@@ -4,63 +4,23 @@ With negation, a cut set is a least set of events that brings the top event abou
 """
 
 import heapq
-from collections.abc import Callable
 from itertools import count
 from typing import Any
 
 import numpy as np
-from oxidd.bdd import BDDManager
-from oxidd.util import DDMemoryError
-from oxidd.zbdd import ZBDDManager
 
 from betaflow.arrays import Array
-from betaflow.fault_tree.building import TooLarge, Workspace
-from betaflow.fault_tree.diagram import FALSE, TRUE, Diagram, export
-
-
-def _rebuilt(diagram: Diagram, space: Workspace[Any], terminals: list[Any], rule: Callable[[int], Any]) -> Diagram:
-    """Make a function of each node from those of its children, by the `rule` for its variable."""
-    made = terminals
-    for level in diagram.levels:
-        make = rule(level.variable)
-        children = zip(diagram.high[level.nodes].tolist(), diagram.low[level.nodes].tolist(), strict=True)
-        made += [make(made[high], made[low]) for high, low in children]
-        space.check()
-    roots, modules = ({name: made[node] for name, node in part.items()} for part in (diagram.roots, diagram.modules))
-    return export(space.manager, diagram.variables, roots, modules)
-
-
-def _monotone(diagram: Diagram, max_nodes: int) -> Diagram:
-    """The least coherent function that holds wherever the given one does. It has the same minimal cut sets."""
-    space = Workspace(BDDManager, len(diagram.variables), max_nodes)
-
-    def rule(variable: int) -> Any:
-        test = space.manager.var(variable)
-        return lambda high, low: test.ite(high | low, low)
-
-    return _rebuilt(diagram, space, [space.manager.false(), space.manager.true()], rule)
-
-
-def _minimal(diagram: Diagram, max_nodes: int) -> Diagram:
-    """For a coherent function, a cut set needs the variable unless it is a minimal cut set without it too."""
-    space = Workspace(ZBDDManager, len(diagram.variables), max_nodes)
-
-    def rule(variable: int) -> Any:
-        member = space.manager.singleton(variable)
-        return lambda high, low: member.make_node(high - low, low)
-
-    return _rebuilt(diagram, space, [space.manager.empty(), space.manager.base()], rule)
+from betaflow.fault_tree import minimal
+from betaflow.fault_tree.diagram import FALSE, TRUE, Diagram
+from betaflow.fault_tree.tree import Tree
 
 
 class CutSets:
-    """The minimal cut sets of the gate `top`. Raises TooLarge if they need more than `max_nodes` nodes."""
+    """The minimal cut sets of a tree's top gate. Raises TooLarge if they need more than `max_nodes` nodes."""
 
-    def __init__(self, diagram: Diagram, top: str, *, coherent: bool, max_nodes: int) -> None:
-        try:
-            self._sets = _minimal(diagram if coherent else _monotone(diagram, max_nodes), max_nodes)
-        except DDMemoryError:
-            raise TooLarge from None
-        self._root = self._sets.roots[top]
+    def __init__(self, tree: Tree, diagram: Diagram, max_nodes: int) -> None:
+        self._sets = (minimal.of_coherent if tree.is_coherent else minimal.of_any)(diagram, max_nodes)
+        self._root = self._sets.roots[tree.top]
 
     def count(self) -> int:
         sets = self._sets

@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import combinations, product
+from itertools import combinations, compress, product
 
 import numpy as np
 
@@ -82,8 +82,8 @@ class Dependence:
             if simulated[mode]:
                 ratios[mode] = np.maximum([1 - outcome.low / simulated[mode], outcome.high / simulated[mode] - 1], 0)
             else:
-                steps = [given[failed] - given[failed - {mode}] for failed in possible if mode in failed]
-                moves += outcome.high * np.maximum([-min(steps), max(steps)], 0)
+                effects = [given[failed] - given[failed - {mode}] for failed in possible if mode in failed]
+                moves += outcome.high * np.maximum([-min(effects), max(effects)], 0)
         for failed, weight in self.outcomes.items():
             if not (failed and weight):
                 continue
@@ -93,8 +93,8 @@ class Dependence:
                 needed = own * np.clip(steps / gain, 0, 1)[:, None]
                 change = np.maximum(own.max(axis=0), np.abs(np.prod(1 + needed * [-1, 1], axis=0) - 1))
                 moves += weight * abs(gain) * (change if gain > 0 else change[::-1])
-            if len(failed) > 1:  # a mode that prevents the top takes from other outcomes as it grows
-                moves += weight * (np.maximum(-steps, 0) @ own)[::-1]
+            if len(failed) > 1:  # where a mode prevents the top, its limit and the others' can move apart
+                moves += weight * max(-steps.min(), 0) * own.max(axis=1).sum()
         return moves
 
     def _from_sampling(self, given: Mapping[Failed, float], possible: list[Failed]) -> Array:
@@ -119,7 +119,7 @@ class Dependence:
         loose = sorted(self.loose, key=lambda event: -p[event])
         joint, fixed = self.joint, [*self.modes, *loose]
         listed = loose[:_MOST_LOOSE]
-        subsets = [frozenset(np.compress(chosen, listed).tolist()) for chosen in product((0, 1), repeat=len(listed))]
+        subsets = [frozenset(compress(listed, chosen)) for chosen in product((0, 1), repeat=len(listed))]
         cases = [failed | subset for failed in self.outcomes for subset in subsets]
         given = self._given(evaluator, top, p, cases, fixed).reshape(len(self.outcomes), *[2] * len(listed))
         low = high = float(joint.weights @ given.reshape(len(given), -1)[:, 0])

@@ -59,7 +59,9 @@ def group_inputs(tree: Tree) -> Tree:
     for item, users in parents.items():
         if item in independent and {tree.gates[user].kind for user in users} in ({"and"}, {"or"}):
             groups[tuple(users)].append(item)
-    gates, group_of, taken = {}, {}, set(tree.names)
+    gates: dict[str, Gate] = {}
+    group_of: dict[str, str] = {}
+    taken = set(tree.names)
     for (user, *others), members in groups.items():
         if len(members) > 1 and (others or len(members) < len(tree.inputs(user))):
             group = unused_name(f"group {len(gates)}", taken.__contains__)

@@ -20,7 +20,8 @@ def _identifiers(names: Sequence[str]) -> dict[str, str]:
 
 
 def _plain_gates(tree: Tree) -> dict[str, Gate]:
-    gates, taken = {}, set(tree.names)
+    gates: dict[str, Gate] = {}
+    taken = set(tree.names)
 
     def add(owner: str, gate: Gate) -> str:
         taken.add(name := unused_name(f"{owner}_part{len(gates)}", taken.__contains__))

@@ -4,8 +4,10 @@ It is the complement of the paper's reliability. Computing it directly keeps the
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -14,7 +16,7 @@ from betaflow.arrays import Array
 from betaflow.uncertainty.families import Marginal, normal_density
 from betaflow.uncertainty.fuzzy import FuzzyNumber
 from betaflow.uncertainty.quadrature import SCORES, integrate
-from betaflow.uncertainty.tabulated import expectation
+from betaflow.uncertainty.tabulated import Tabulated, expectation, scores_of
 
 _TOLERANCE = 1e-8
 """On the lesser of the two rules that estimate the error; the result is some orders of magnitude closer."""
@@ -89,6 +91,10 @@ class CutLaw:
         return scale * special.erfinv(uniform * special.erf(half / scale))
 
 
+Frequency = tuple[FuzzyNumber, CutLaw | Tabulated] | Marginal
+"""A fuzzy number with its law within a cut, or a random frequency."""
+
+
 def _cuts(number: FuzzyNumber, t: Array) -> tuple[Array, Array]:
     """The middle and the half length of the cuts that reach t flank widths out."""
     middle = (number.low + number.high) / 2 + t * (number.right - number.left) / 2
@@ -105,7 +111,7 @@ def _in_cuts(number: FuzzyNumber, t: Array, law: CutLaw, excitation: Excitation)
     return found.reshape(t.shape)
 
 
-def _levels(number: FuzzyNumber, law: CutLaw, excitation: Excitation) -> Array:
+def _levels(number: FuzzyNumber, law: CutLaw | Tabulated, excitation: Excitation) -> Array:
     """Values of t at which a cut's end or middle meets a band, so that no narrow stretch of levels is missed."""
     last, growth = min(number.flank.reach, _LAST_LEVEL), number.left + number.right
     lines = excitation.lines(np.array([-37.0, 0, 37]))
@@ -113,7 +119,7 @@ def _levels(number: FuzzyNumber, law: CutLaw, excitation: Excitation) -> Array:
     t = [np.array([0, 1, 2, 4, 8, last])]
     with np.errstate(all="ignore"):
         t += [(number.low - bands) / number.left, (bands - number.high) / number.right]
-        if math.isfinite(law.std):
+        if isinstance(law, CutLaw) and math.isfinite(law.std):
             t.append(np.array([(law.c * law.std - (number.high - number.low)) / growth]))
             bands = (bands[:, None] + law.std * np.array([-8, 0, 8])).ravel()
         t.append((2 * bands - number.low - number.high) / np.float64(number.right - number.left))
@@ -122,13 +128,37 @@ def _levels(number: FuzzyNumber, law: CutLaw, excitation: Excitation) -> Array:
     return np.unique(np.clip(np.nan_to_num(np.concatenate(t)), 0, last))
 
 
-def fuzzy_probability(number: FuzzyNumber, law: CutLaw, excitation: Excitation) -> tuple[float, float]:
+def _cut_scores(number: FuzzyNumber, t: Array, law: Marginal) -> Array:
+    """Shape (2, ...): the cuts' ends as normal scores of the law, never quite equal."""
+    middle, half = _cuts(number, t)
+    low, high = np.clip(scores_of(law, np.array([middle - half, middle + half])), -30, 30)
+    return np.array([low, np.maximum(high, low + 1e-9)])
+
+
+def _in_truncated(number: FuzzyNumber, t: Array, law: Tabulated, excitation: Excitation) -> Array:
+    """Eq. 10 for a law of the frequency's own, truncated to each cut. The cuts are nested, so they share panels."""
+    ends = _cut_scores(number, t, law)
+    marks = np.r_[law.scores, scores_of(law, excitation.marks)]
+    edges = np.unique(np.r_[ends.ravel(), np.clip(marks, ends.min(), ends.max())])
+    panels, (first, last) = np.column_stack([edges[:-1], edges[1:]]), np.searchsorted(edges, ends)
+    innermost = first.max()
+
+    def within_cuts(function: Callable[[Array], Array]) -> Array:
+        parts, _ = integrate(lambda u, _: normal_density(u) * function(u), panels, _TOLERANCE)
+        below, above = np.r_[0, np.cumsum(parts[:innermost][::-1])], np.r_[0, np.cumsum(parts[innermost:])]
+        return below[innermost - first] + above[np.maximum(last - innermost, 0)]
+
+    return within_cuts(lambda u: excitation.chance(law.from_normal(u))) / within_cuts(np.ones_like)
+
+
+def fuzzy_probability(number: FuzzyNumber, law: CutLaw | Tabulated, excitation: Excitation) -> tuple[float, float]:
     """Eq. 11 by quadrature, and an estimate of its error."""
+    in_cuts: Any = _in_cuts if isinstance(law, CutLaw) else _in_truncated
     if number.left == number.right == 0:
-        found = float(_in_cuts(number, np.zeros(1), law, excitation)[0])
+        found = float(in_cuts(number, np.zeros(1), law, excitation)[0])
         return min(found, 1.0), _TOLERANCE * found
     edges = _levels(number, law, excitation)[None]
-    total, error = integrate(lambda t, _: number.flank.fall(t) * _in_cuts(number, t, law, excitation), edges, 1e-8)
+    total, error = integrate(lambda t, _: number.flank.fall(t) * in_cuts(number, t, law, excitation), edges, _TOLERANCE)
     return min(float(total[0]), 1.0), float(error[0])
 
 
@@ -141,7 +171,7 @@ def random_probability(
 
 
 def sampled_probability(
-    frequency: tuple[FuzzyNumber, CutLaw] | Marginal,
+    frequency: Frequency,
     excitation: Excitation,
     levels: int,
     per_level: int,
@@ -155,8 +185,14 @@ def sampled_probability(
             drawn = frequency.from_normal(rng.standard_normal((count, per_level)))
         else:
             number, law = frequency
-            middle, half = _cuts(number, number.flank.distance(1 - rng.random((count, 1))))
-            drawn = middle + law.draw(half, rng.uniform(-1, 1, (count, per_level)))
+            t, uniform = number.flank.distance(1 - rng.random((count, 1))), rng.random((count, per_level))
+            if isinstance(law, CutLaw):
+                middle, half = _cuts(number, t)
+                drawn = middle + law.draw(half, 2 * uniform - 1)
+            else:
+                ends = _cut_scores(number, t, law)
+                low, high = special.ndtr(ends)
+                drawn = law.from_normal(np.clip(special.ndtri(low + uniform * (high - low)), *ends))
         means.append(excitation.chance(drawn).mean(axis=1))
     each = np.concatenate(means)
     return float(each.mean()), float(each.std(ddof=1) / math.sqrt(levels))

@@ -10,7 +10,7 @@ import numpy as np
 
 from betaflow.errors import InputError
 from betaflow.fault_tree.analysis import Analysis
-from betaflow.fault_tree.building import TooLarge, build
+from betaflow.fault_tree.building import TooLarge, build, gate_diagrams
 from betaflow.fault_tree.cut_sets import CutSets
 from betaflow.fault_tree.events import Events
 from betaflow.fault_tree.links import Links
@@ -35,24 +35,26 @@ def check(spec: FaultTree, folder: Path) -> None:
 
 
 def _gates(spec: FaultTree, model: Model, analysis: Analysis, notes: list[str]) -> dict[str, Any]:
-    names = list(model.tree.used_gates)
-    try:
-        analysis = replace(analysis, diagram=build(model.tree, spec.max_nodes, every_gate=True))
-    except TooLarge:
-        names = [model.tree.top]
-        notes.append("Only the top gate has results, as the others need more nodes. Raise fault_tree.max_nodes.")
-    values, bounded = analysis.gates(names)
-    if bounded := [name for name in bounded if name in model.named_gates]:
-        notes.append(f"Because of negation, the spreads of {_listed(bounded)} are only upper bounds.")
-    return {
-        name: dict(zip(("mean", "left", "right"), row, strict=True)) for name, row in zip(names, values, strict=True)
-    }
+    found: dict[str, Any] = {}
+    bounded: set[str] = set()
+    for diagram in gate_diagrams(model.tree, analysis.diagram, spec.max_nodes):
+        if names := [name for name in diagram.roots if name not in found]:
+            values, loose = replace(analysis, diagram=diagram).gates(names)
+            found |= {
+                n: dict(zip(("mean", "left", "right"), row, strict=True)) for n, row in zip(names, values, strict=True)
+            }
+            bounded.update(loose)
+    if missing := [name for name in model.named_gates if name not in found]:
+        notes.append(f"{_listed(missing)} need too many nodes to have results here. Make one the top to see it.")
+    if wide := [name for name in model.named_gates if name in bounded]:
+        notes.append(f"Because of negation, the spreads of {_listed(wide)} are only upper bounds.")
+    return found
 
 
 def _cut_sets(spec: FaultTree, analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     tree, p = analysis.tree, analysis.events.p
     try:
-        sets = CutSets(analysis.diagram, tree.top, coherent=tree.is_coherent, max_nodes=spec.max_nodes)
+        sets = CutSets(tree, analysis.diagram, spec.max_nodes)
     except TooLarge:
         notes.append("The minimal cut sets need more nodes, so they were not counted. Raise fault_tree.max_nodes.")
         return {"cut_set_count": None, "cut_sets": []}

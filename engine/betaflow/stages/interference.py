@@ -8,14 +8,13 @@ import numpy as np
 from betaflow.files import plain
 from betaflow.reliability.interference import Interference
 from betaflow.reliability.interference_series import Series, fourier_series
-from betaflow.stages.sources import CURVE_POINTS, judged, law_of, named, response_doubts, simulated_laws
+from betaflow.stages.sources import CURVE_POINTS, judged, law_of, named, other_laws, response_doubts, simulated_law
 from betaflow.study import interference as settings
 from betaflow.study.fuzzy import pair
 from betaflow.study.variables import Variable
 from betaflow.uncertainty.families import Marginal
 from betaflow.uncertainty.flanks import FLANKS
 from betaflow.uncertainty.fuzzy import FuzzyNumber, fuzzy_number
-from betaflow.uncertainty.tabulated import Tabulated
 
 _AGREEMENT = 1e-6
 _EVERY_TERM_UP_TO = 64
@@ -50,12 +49,7 @@ def _analyse(spec: settings.Interference, variables: Mapping[str, Variable], sim
     law: Marginal
     if isinstance(peak, settings.FromResponse):
         response = simulation["responses"][peak.response]
-        law, *extremes = simulated_laws(response)
-        scores = np.array(response["scores"])
-        # With beyond_peak: membership, the largest result may lie between the extremes.
-        for share in (1 / 3, 2 / 3, 1):
-            tables = [(1 - share) * law.from_normal(scores) + share * end.from_normal(scores) for end in extremes]
-            others += [model.probability(Tabulated(scores, table))[0] for table in tables]
+        law, others = simulated_law(response), [model.probability(other)[0] for other in other_laws(response)]
         reasons = response_doubts(peak.response, response, lambda within: model.probability(law, within)[0])
     else:
         law = law_of(peak, variables)

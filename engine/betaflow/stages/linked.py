@@ -7,7 +7,7 @@ from betaflow.files import read_json, write_json
 from betaflow.stages import layout
 from betaflow.stages.case import Case
 from betaflow.stages.job import Job
-from betaflow.study.interference import Interference
+from betaflow.study.interference import FromResponse, Interference
 from betaflow.study.resonance import Resonance
 from betaflow.study.variables import constant_value
 
@@ -58,6 +58,21 @@ def _sources(case: Case, kind: str, name: str) -> frozenset[str]:
         return _related(case, [*case.inputs, *([limit] if isinstance(limit, str) else [])])
     analysis = study.resonance[name] if kind == "resonance" else study.interference[name]
     return _related(case, [*analysis.variables, *(case.inputs if analysis.responses else [])])
+
+
+def check(case: Case) -> None:
+    """Refuse, before any solver run, the inputs of resonance and interference that their stages would."""
+    from betaflow.stages.resonance import excitation_of
+    from betaflow.stages.sources import law_of, named
+
+    study = case.study
+    for name, spec in study.resonance.items():
+        with named(f"resonance.{name}"):
+            excitation_of(spec, study.variables)
+    for name, each in study.interference.items():
+        if not isinstance(each.stress.peak, FromResponse):
+            with named(f"interference.{name}"):
+                law_of(each.stress.peak, study.variables)
 
 
 def resonance(job: Job) -> None:

@@ -14,19 +14,29 @@ from betaflow.files import plain
 from betaflow.reliability.resonance import (
     CutLaw,
     Excitation,
+    Frequency,
     fuzzy_probability,
     random_probability,
     sampled_probability,
 )
-from betaflow.stages.sources import CURVE_POINTS, NARROW, judged, law_of, named, response_doubts, simulated_laws
+from betaflow.stages.sources import (
+    CURVE_POINTS,
+    NARROW,
+    judged,
+    law_of,
+    named,
+    other_laws,
+    response_doubts,
+    simulated_law,
+)
 from betaflow.study.fuzzy import Fuzzy, pair
 from betaflow.study.resonance import CutSet, EngineOrders, Resonance, SimulatedFrequency
 from betaflow.study.variables import Variable
 from betaflow.uncertainty.families import Marginal
 from betaflow.uncertainty.flanks import FLANKS
 from betaflow.uncertainty.fuzzy import FuzzyNumber, fuzzy_number
+from betaflow.uncertainty.tabulated import Tabulated
 
-Frequency = tuple[FuzzyNumber, CutLaw] | Marginal
 _SHOWN = np.array([-1.959964, 0, 1.959964])
 
 
@@ -41,22 +51,21 @@ def excitation_of(spec: Resonance, variables: Mapping[str, Variable]) -> Excitat
     return Excitation(law, spec.margin, tuple(order * factor for order in spec.excitation.orders))
 
 
-def _cut_law(spec: CutSet | None, response: Mapping[str, Any]) -> CutLaw:
-    spec = spec or CutSet(distribution="modified_truncated_normal")
+def _cut_law(spec: CutSet | None, response: Mapping[str, Any]) -> CutLaw | Tabulated:
+    if spec is None or spec.distribution == "simulated":
+        return simulated_law(response)
     law = CutLaw(spec.distribution) if spec.c is None else CutLaw(spec.distribution, spec.c)
     if spec.distribution != "modified_truncated_normal":
         return law
     return replace(law, std=spec.std or max(response["std"], 1e-100))
 
 
-def _fuzzified(spec: SimulatedFrequency, left: Marginal, right: Marginal) -> FuzzyNumber:
-    """The left side from one law, and the right side from another."""
+def _fuzzified(spec: SimulatedFrequency, law: Marginal) -> FuzzyNumber:
     scores = ndtri((1 + np.array([spec.core, spec.support])) / 2)
-    (low, first), (high, last) = left.from_normal(-scores), right.from_normal(scores)
+    (low, first), (high, last) = law.from_normal(-scores), law.from_normal(scores)
     # The paper's rule for a flat-normal flank of length L is k = (L / 3)^-2 / 2.
     scale = math.sqrt(2) / 3 if spec.fuzzy == "flat_normal" else 1.0
-    core = (low, high) if low <= high else ((low + high) / 2,) * 2
-    return FuzzyNumber(FLANKS[spec.fuzzy], *core, scale * (low - first), scale * (last - high))
+    return FuzzyNumber(FLANKS[spec.fuzzy], low, high, scale * (low - first), scale * (last - high))
 
 
 def _probability(frequency: Frequency, excitation: Excitation) -> tuple[float, float]:
@@ -111,19 +120,16 @@ def _drawing(spec: Resonance, frequency: Frequency, excitation: Excitation) -> d
 
 
 def _simulated(
-    spec: SimulatedFrequency, response: Mapping[str, Any], law: CutLaw, excitation: Excitation, pf: float
+    spec: SimulatedFrequency, response: Mapping[str, Any], law: CutLaw | Tabulated, excitation: Excitation
 ) -> tuple[list[float], list[str], float]:
     """The results that the surrogate's error allows, reasons for doubt, and the random model's result."""
-    middle, low, high = simulated_laws(response)
-    numbers = [_fuzzified(spec, left, right) for left, right in product((low, high), repeat=2)]
-    # A narrow band may lie between the extremes, and meet neither.
-    for share, side in product((1 / 3, 2 / 3), (numbers[0], numbers[-1])):
-        own = _fuzzified(spec, middle, middle)
-        shift = share * (side.low - own.low)
-        numbers.append(replace(own, low=own.low + shift, high=own.high + shift))
-    others = [fuzzy_probability(number, law, excitation)[0] for number in numbers]
-    reasons = response_doubts(spec.response, response, lambda within: random_probability(middle, excitation, within)[0])
-    return others, reasons, random_probability(middle, excitation)[0]
+    others = [
+        fuzzy_probability(_fuzzified(spec, other), law if isinstance(law, CutLaw) else other, excitation)[0]
+        for other in other_laws(response)
+    ]
+    own = simulated_law(response)
+    reasons = response_doubts(spec.response, response, lambda within: random_probability(own, excitation, within)[0])
+    return others, reasons, random_probability(own, excitation)[0]
 
 
 def _analyse(spec: Resonance, variables: Mapping[str, Variable], simulation: Any, seed: int) -> dict[str, Any]:
@@ -139,8 +145,7 @@ def _analyse(spec: Resonance, variables: Mapping[str, Variable], simulation: Any
             slopes = tuple(own - slope for own in excitation.slopes)
             excitation = replace(excitation, slopes=slopes, offset=slope * response["centre"])
             extra["trend"] = {"variable": spec.source, "slope": slope, "at": response["centre"]}
-        middle = simulated_laws(response)[0]
-        frequency = (_fuzzified(given, middle, middle), _cut_law(spec.cut_set, response))
+        frequency = (_fuzzified(given, simulated_law(response)), _cut_law(spec.cut_set, response))
     elif isinstance(given, Fuzzy):
         frequency = (fuzzy_number(given), _cut_law(spec.cut_set, response))
     else:
@@ -153,7 +158,9 @@ def _analyse(spec: Resonance, variables: Mapping[str, Variable], simulation: Any
         number, law = frequency
         extra |= {"core": number.core, "flanks": [number.left, number.right]}
         if isinstance(given, SimulatedFrequency):
-            others, reasons, extra["pf_random"] = _simulated(given, response, law, excitation, pf)
+            others, reasons, extra["pf_random"] = _simulated(given, response, law, excitation)
+    if pf < extra.get("pf_random", 0) <= (1 + NARROW) * pf:
+        others.append(extra["pf_random"])
     verdict = judged(pf, error, others, reasons)
     if extra.get("pf_random", 0) > (1 + NARROW) * pf + 1e-280:
         _doubt(
@@ -162,6 +169,8 @@ def _analyse(spec: Resonance, variables: Mapping[str, Variable], simulation: Any
             f"The response's simulated distribution itself gives {extra['pf_random']:.3g}, as the fuzzy number leaves "
             "out its tails. Raise the frequency's core and support.",
         )
+    elif pf > (1 + NARROW) * extra.get("pf_random", 1):
+        verdict["reasons"].append(f"The response's simulated distribution itself gives less: {extra['pf_random']:.3g}.")
 
     rng = np.random.default_rng([seed, 9])
     sampled, scatter = sampled_probability(frequency, excitation, spec.sampling.levels, spec.sampling.per_level, rng)

@@ -35,12 +35,22 @@ def law_of(source: Random | float | str, variables: Mapping[str, Variable]) -> M
     return marginal(spec)
 
 
-def simulated_laws(response: Mapping[str, Any]) -> list[Tabulated]:
-    """A response's law, then the lowest and the highest that its surrogate's error allows."""
-    tables = [np.array(response[key], dtype=float) for key in ("quantiles", "quantiles_low", "quantiles_high")]
-    if not np.isfinite(tables).all():
+def simulated_law(response: Mapping[str, Any]) -> Tabulated:
+    return Tabulated(response["scores"], response["quantiles"])
+
+
+def other_laws(response: Mapping[str, Any]) -> list[Tabulated]:
+    """Laws that the surrogate's error allows: shifted down and up, in steps, and stretched both ways.
+
+    The steps matter because the largest result may lie between the extremes.
+    """
+    scores, middle, low, high = (
+        np.array(response[key], dtype=float) for key in ("scores", "quantiles", "quantiles_low", "quantiles_high")
+    )
+    if not np.isfinite([low, high]).all():
         raise InputError("the response's surrogate has no finite error bound. Raise design.samples")
-    return [Tabulated(response["scores"], table) for table in tables]
+    shifted = [middle + share * (end - middle) for share in (1 / 3, 2 / 3, 1) for end in (low, high)]
+    return [Tabulated(scores, table) for table in (*shifted, np.where(scores < 0, low, high))]
 
 
 def response_doubts(

@@ -64,10 +64,10 @@ class SimulatedFrequency(Section):
 
 
 class CutSet(Section):
-    """How the frequency is distributed within an α-cut. Each law is symmetric about the cut's middle."""
+    """How the frequency is distributed within an α-cut. All laws but `simulated` are symmetric about its middle."""
 
-    distribution: Literal["uniform", "linear", "truncated_normal", "modified_truncated_normal"]
-    """`linear` is a triangle. Only the modified normal tends to the random model as the cuts widen."""
+    distribution: Literal["uniform", "linear", "truncated_normal", "modified_truncated_normal", "simulated"]
+    """`linear` is a triangle, and `simulated` a response's own law. Only the last two tend to the random model."""
     c: float | None = Field(default=None, ge=0.01, le=1000)
     """The two normal laws: the standard deviation is the cut's length over c. By default 5."""
     std: Positive | None = None
@@ -77,7 +77,7 @@ class CutSet(Section):
     def _check(self) -> Self:
         if self.std is not None and self.distribution != "modified_truncated_normal":
             raise ValueError("only modified_truncated_normal takes std")
-        if self.c is not None and self.distribution in ("uniform", "linear"):
+        if self.c is not None and self.distribution in ("uniform", "linear", "simulated"):
             raise ValueError(f"a {self.distribution} cut-set distribution takes no c")
         return self
 
@@ -155,7 +155,7 @@ class Resonance(Section):
     margin: Positive
     """Resonance is a distance between the two of at most this, in the frequency's unit."""
     cut_set: CutSet | None = None
-    """Needed for a fuzzy number. For a response it is by default the modified truncated normal."""
+    """Needed for a fuzzy number. For a response it is by default `simulated`."""
     method: Literal["quadrature", "sampling"] = "quadrature"
     """Which gives the result. The other is reported as a cross-check."""
     sampling: Sampling = Field(default_factory=Sampling)
@@ -193,4 +193,6 @@ class Resonance(Section):
                     "cut_set: say how the frequency scatters within a cut, as in "
                     "{distribution: modified_truncated_normal, std: 4.8} with its standard deviation as std"
                 )
+            if cut_set.distribution == "simulated":
+                raise ValueError("cut_set: only a frequency from a response has a simulated distribution")
         return self
