@@ -1,61 +1,55 @@
-"""What Betaflow adds to a short command, against `xargs -P2`: python -m benchmarks.command_overhead [RUNS]."""
+"""What `betaflow run` adds to a short command, against `xargs -P2`: python -m benchmarks.command_overhead [RUNS].
 
-import resource
+Betaflow's times lie between the ends of its stages, so start-up and drawing the design are left out.
+"""
+
+import json
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
 
-from betaflow.solvers.runner import Runner
-from betaflow.study.solver import CommandSolver
+import pyarrow.parquet as pq
 
-SCRIPT = "sleep 0.01; printf 'y\\n%s\\n' $1 > out.csv"
+COMMAND = ["sh", "-c", "sleep 0.01; printf 'y\\n%s\\n' $1 > out.csv", "solver"]
 
 
-def measure(work: Callable[[], object]) -> tuple[float, float]:
-    """Wall and CPU seconds, those of child processes included."""
+def betaflow_seconds(folder: Path, count: int) -> tuple[float, float, list[float]]:
+    """Seconds to solve and store, the same with reading every run's output, and the inputs."""
+    study = {
+        "variables": {"x": {"distribution": "uniform", "lower": 0, "upper": 1}},
+        "solver": {"kind": "command", "command": [*COMMAND, "{{ x }}"], "read": [{"file": "out.csv"}]},
+        "failure_modes": {"high": {"response": "y", "above": 0.9}},
+        "design": {"samples": count},
+        "refinement": False,
+    }
+    (folder / "study.yaml").write_text(json.dumps(study))
+    run = [sys.executable, "-m", "betaflow", "run", str(folder / "study.yaml"), "--cores=2"]
+    subprocess.run([*run, "--", "--until", "extract"], check=True, capture_output=True)
+    runs = pq.read_table(folder / "results" / "extrema.parquet").to_pydict()
+    if len(runs["y"]) != count or runs["y"] != runs["x"]:
+        raise SystemExit("The stored runs are wrong.")
 
-    def cpu() -> float:
-        return sum(sum(resource.getrusage(who)[:2]) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    def end(stage: str) -> float:
+        return max(path.stat().st_mtime for path in folder.glob(f"results/.stages/{stage}*.done"))
 
-    wall_before, cpu_before = time.perf_counter(), cpu()
-    work()
-    return time.perf_counter() - wall_before, cpu() - cpu_before
+    return end("solve") - end("design"), end("collect") - end("design"), runs["x"]
 
 
 def main() -> None:
     count = int(sys.argv[1]) if sys.argv[1:] else 5000
-    command = ["sh", "-c", SCRIPT, "solver"]
-    spec = CommandSolver.model_validate(
-        {"kind": "command", "command": [*command, "{{ x }}"], "read": [{"file": "out.csv"}]}
-    )
-    points = [{"x": float(x)} for x in range(count)]
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        runner = Runner(spec, folder, folder / "out", ["y"])
-        lines = "\n".join(str(point["x"]) for point in points).encode()
-
-        def solve() -> None:
-            with runner:
-                runner.solve(points, workers=2)
-
-        def load() -> None:
-            if [runner.load(point).outputs["y"].values[0] for point in points] != list(range(count)):
-                raise SystemExit("The stored runs are wrong.")
-
-        peer = measure(lambda: subprocess.run(["xargs", "-P2", "-n1", *command], input=lines, cwd=folder, check=True))
-        solving, loading = measure(solve), measure(load)
-        rows = {
-            "`xargs -P2`": peer,
-            "Betaflow: solve and store": solving,
-            "Betaflow: solve, store and read": (solving[0] + loading[0], solving[1] + loading[1]),
-            "Betaflow: find all runs stored": measure(solve),
-        }
-    print(f"| {count:,} runs of a 10 ms command | Wall, s | Ratio to xargs | CPU per run, ms |\n|---|---|---|---|")
-    for label, (wall, cpu) in rows.items():
-        print(f"| {label} | {wall:.2f} | {wall / peer[0]:.2f} | {1000 * cpu / count:.2f} |")
+        solving, reading, inputs = betaflow_seconds(Path(name), count)
+        start = time.perf_counter()
+        subprocess.run(
+            ["xargs", "-P2", "-n1", *COMMAND], input=" ".join(map(str, inputs)).encode(), cwd=name, check=True
+        )
+        peer = time.perf_counter() - start
+    print(f"| {count:,} runs of a 10 ms command | Seconds | Ratio to xargs |\n|---|---|---|")
+    rows = {"`xargs -P2`": peer, "Betaflow: solve and store": solving, "Betaflow: solve, store and read": reading}
+    for label, seconds in rows.items():
+        print(f"| {label} | {seconds:.1f} | {seconds / peer:.2f} |")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The CalculiX example on whichever SLURM cluster `sbatch` reaches. pytest's --basetemp must be on a shared disk."""
 
+import os
 import re
 import subprocess
 from collections import Counter
@@ -16,7 +17,7 @@ def partition():
     needs.program("sbatch", "slurm-client")
     asked = subprocess.run(["sinfo", "--noheader", "--format=%P"], capture_output=True, text=True, timeout=120)
     if asked.returncode:
-        needs.missing("no SLURM cluster answers")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no SLURM cluster answers")
     return max(asked.stdout.split(), key=lambda name: name.endswith("*")).rstrip("*")
 
 
@@ -28,10 +29,12 @@ def submitted(out):
 
 
 def test_the_same_numbers_through_slurm(partition, calculix):
+    assert "misread the $" in calculix.run("--profile", "slurm", code=2)
+    calculix.folder = calculix.folder.rename(calculix.folder.with_name("Anna's study #1"))
     calculix.edit(
         solver={"max_parallel": 2, "resources": {"mem_mb": 700, "runtime": 2, "slurm_partition": partition}},
         refinement={"max_runs": 15, "tolerance": 0.001},
-        surrogate={"kind": "rsm", "transform": "log"},
+        surrogate={"kind": "rsm", "transform": "log", "cross_terms": False},
         simulation={"samples": 400_000, "jobs": 2},
     )
     calculix.finish(calculix.start("--profile", "slurm", cores=1), seconds=900)

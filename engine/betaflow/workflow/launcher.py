@@ -58,6 +58,11 @@ def find_target(profile: str | None, extra: Sequence[str]) -> Target:
 
 
 def _arguments(flow: Flow, target: Target) -> list[str]:
+    if target.jobs and (unsafe := re.search(r'[$`"\\%]', f"{flow.out}{bundled.SNAKEFILE}")):
+        raise InputError(
+            f"Snakemake passes paths to the cluster through a shell, which would misread the {unsafe[0]} "
+            f"in {flow.out if unsafe[0] in str(flow.out) else bundled.ROOT}. Rename that folder, or use --out."
+        )
     if target.slurm and not shutil.which("sbatch"):
         raise InputError(
             "The profile needs SLURM, and sbatch is not found. Start the study on the cluster's login node."
@@ -130,13 +135,13 @@ def launch(flow: Flow, target: Target, *, verbose: bool = False) -> None:
 
 
 def _cause(log: Path) -> str:
-    """What the cluster said of the first job that failed, or else Snakemake's last error."""
+    """What the cluster said of the first job that failed, or else Snakemake's first error."""
     text = log.read_text(encoding="utf-8", errors="replace")
     said = re.findall(
         r"message: (?!None$)(.+?)(?:\s+sbatch call:|For further error|\n\s+jobid:)", text, re.DOTALL | re.M
     )
-    said = said[:1] or re.findall(r"^\w*(?:Error|Exception)\b.*(?:\n.+)?", text, re.MULTILINE)[-1:]
-    return " ".join([*"".join(said).split(), f"See {log}. "])
+    said = said or re.findall(r"^\w+(?:Error|Exception)\b.*(?:\n.+)?", text, re.MULTILINE)
+    return " ".join([*"".join(said[:1]).split(), f"See {log}. "])
 
 
 def _close(log: contextlib.AbstractContextManager) -> None:
