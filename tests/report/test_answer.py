@@ -94,3 +94,11 @@ def test_a_fuzzy_top_event_is_judged_by_its_widest_cut(run_alone, browser):
     for target, outcome in [(4e-4, "Missed"), (1.2e-3, "Undecided"), (1.6e-3, "Met")]:
         with browsing.opened(browser, run_alone(fault_tree=tree, report={"target_pf": target}).out) as page:
             assert page.inner_text("#target strong") == outcome
+
+
+def test_a_result_apart_from_the_system_can_miss_the_target(run, browser):
+    resonance = {"bending": {"frequency": NORMAL, "excitation": 11, "margin": 1}}
+    with browsing.opened(browser, run(resonance=resonance, report={"target_pf": 0.1}).out) as page:
+        assert browsing.summary(page)["System"]["Target"] == "✓ met"
+        assert page.inner_text("#target strong") == "Missed"
+        assert "bending" in page.inner_text("#target")

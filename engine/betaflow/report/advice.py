@@ -12,8 +12,14 @@ _TOO_CLOSE = 0.08  # no interval of a simulated Pf gets much narrower than this 
 _FIRST_ORDER = 2.0  # standard deviations, up to which a shift found from the slope is worth stating
 
 
-def judgement(lead: Result, allowed: float) -> str:
-    """Why the target is met, missed or undecided."""
+def judgement(results: list[Result], allowed: float) -> tuple[str, str]:
+    """Met, undecided or missed, and why. Of results that the first one does not include, the worst counts."""
+    apart = [each for each in results if each.judged and each.kind != "mode"]
+    worst = max(apart, key=lambda each: ("met", "undecided", "missed").index(each.against(allowed)))
+    return worst.against(allowed), f"For {worst.title}. " * (worst is not results[0]) + _grounds(worst, allowed)
+
+
+def _grounds(lead: Result, allowed: float) -> str:
     subject = "widest α-cut" if lead.cut else "probability" if lead.exact else "whole interval"
     status = lead.against(allowed)
     if status != "undecided":
@@ -44,7 +50,7 @@ def _levers(findings: Findings, lead: Result) -> str:
     if lead.kind == "top event":
         measures = findings.results["fault_tree"]["importance"].items()
         shares = {name: each["fussell_vesely"] for name, each in measures if (each["fussell_vesely"] or 0) > 0}
-        opening = "The events that matter most are"
+        opening = "The top event depends most on"
     else:
         shares = {name: each["importance"] for name, each in findings.influences.items() if lead.kind == "system"}
         opening = "Failure is driven by"
@@ -93,12 +99,13 @@ def next_steps(findings: Findings, results: list[Result]) -> Iterator[str]:
         elif allowed and status == "undecided":
             yield f"{_undecided(findings, lead, allowed)} {levers}".strip()
         else:
-            yield f"{levers} Check the data behind {'them' if levers else 'the inputs'}: the result is no better than that data."
+            check = f"{levers} Check the data there first" if levers else "Check the data behind the inputs"
+            yield f"{check}: the result can be no better than they are."
         if allowed and status != "met" and lead.kind == "system":
             yield from _shift(findings, lead, allowed)
     apart = [each for each in results[1:] if each.judged and each.kind != "mode"]
     for outcome in ("missed", "undecided") if allowed and status != "missed" else ():
         if others := [each.title for each in apart if each.against(allowed or 0) == outcome != status]:
-            yield f"The target is {outcome} for {text.listed(others)}, which the answer above does not include."
+            yield f"The target is {outcome} for {text.listed(others)}, which the headline Pf does not include."
     if not allowed:
         yield "Set report.target_reliability to have the result judged against a target. Only the report is rerun."

@@ -137,6 +137,8 @@ def remarks(findings: Findings, results: list[Result], *, doubts: bool) -> dict[
         found = findings.results.get("hybrid", {}).get(method)
         if found and any(entry["verdict"] == "doubtful" for entry in [found["system"], *found["modes"].values()]):
             concerned[f"The {method.replace('_', ' ')} method's own bounds are doubtful; see Bounds."] = []
+    if not doubts and any(cut["verdict"] == "doubtful" for cut in findings.results.get("possibility", ())):
+        concerned["Some α-cuts of Pf are doubtful; see Bounds."] = []
     return {reason: text.listed(titles) for reason, titles in concerned.items()}
 
 
@@ -164,7 +166,7 @@ def interval_chart(results: list[Result], allowed: float | None) -> Figure | Non
     low, high = extent(values, log=True)
     least = np.nanmin(floats([allowed, shown[0].pf or shown[0].reach[1] or None, high * 10.0**-_DECADES])) / 30
     low = float(max(low / 1.5, least))
-    axis = Axis("Failure probability", log=True, limits=(low, min(high * 1.5, 1.3)))
+    axis = Axis("Failure probability", log=True, limits=(low, min(high * 1.5, (1 / low) ** 0.03)))
     chart = ranking([each.title for each in shown], axis, svg.HALF, pitch=24 if len(shown) < 6 else 19)
     for row, each in enumerate(shown):
         colour = svg.ORANGE if each.doubtful else svg.BLUE

@@ -28,13 +28,15 @@ class Column:
 
     head: str
     values: Sequence[Any]
-    form: Callable[[Any], str] | None = None
+    form: Callable[..., str] | None = None
+    digits: Sequence[int] = ()
+    """For each row, if they differ: the second argument of `form`."""
 
     def shown(self, row: int) -> str:
         value = self.values[row]
         if value is None:
             return text.MISSING if self.form else ""
-        return (self.form or str)(value)
+        return (self.form or str)(value, *self.digits[row : row + 1])
 
 
 @dataclass(frozen=True)

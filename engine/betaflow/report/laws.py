@@ -19,7 +19,7 @@ _CENTRAL = np.array([-1.959964, 0, 1.959964])
 def written(value: object) -> str:
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(written, value))}]"
-    return text.precise(value) if isinstance(value, int | float) else str(value).replace("_", " ")
+    return text.as_given(value) if isinstance(value, int | float) else str(value).replace("_", " ")
 
 
 def parameters(settings: dict[str, object]) -> str:
@@ -28,7 +28,7 @@ def parameters(settings: dict[str, object]) -> str:
 
 def described(spec: Spec) -> str:
     if isinstance(spec, float):
-        return text.precise(spec)
+        return text.as_given(spec)
     if isinstance(spec, Interval):
         return f"interval {written(spec.interval)}"
     given = spec.model_dump(exclude_none=True, exclude={"unit", "distribution", "fuzzy", "membership"})
@@ -52,11 +52,11 @@ def condition(findings: Findings, name: str) -> str:
     mode = findings.study.failure_modes[name]
     limit, unit = mode.limit, findings.response_unit(mode.response)
     if isinstance(limit, Fuzzy):
-        core = " to ".join(map(text.precise, dict.fromkeys(limit.outline[:2])))
+        core = " to ".join(map(text.as_given, dict.fromkeys(limit.outline[:2])))
         limit = f"about {text.measured(core, unit)} (fuzzy)"
     elif not isinstance(limit, str):
-        limit = text.measured(text.precise(limit), unit)
-    gradual = f", gradually over ±{text.precise(mode.fuzzy_state.width)}" if mode.fuzzy_state else ""
+        limit = text.measured(text.as_given(limit), unit)
+    gradual = f", gradually over ±{text.as_given(mode.fuzzy_state.width)}" if mode.fuzzy_state else ""
     return f"{mode.response} {'<' if mode.above is None else '>'} {limit}{gradual}"
 
 

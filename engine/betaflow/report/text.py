@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 from statistics import NormalDist
 
 MISSING = "–"
@@ -19,6 +20,16 @@ def number(value: float | None, digits: int = 4) -> str:
     if 10**digits <= abs(value) < 1e6:
         return f"{value:.0f}"
     return f"{value + 0:.{digits}g}"
+
+
+def digits_for(value: float | None, scatter: float | None) -> int:
+    """Enough digits for the scatter about a value to show."""
+    ratio = abs(value / scatter) if value and scatter else 1
+    return 4 if not 10 < ratio < math.inf else min(3 + math.ceil(math.log10(ratio)), 14)
+
+
+def as_given(value: float) -> str:
+    return number(value, 12)
 
 
 def precise(value: float | None) -> str:
@@ -73,7 +84,7 @@ def measured(text: str, unit: str | None) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}" if count < 10**12 else f"{Decimal(count):.3g} {noun}s"
 
 
 def listed(names: Sequence[str], most: int = 4) -> str:

@@ -53,7 +53,7 @@ def _resolved(case: Case) -> dict[str, Any]:
 
 
 def _seconds(job: Job) -> dict[str, float]:
-    """The time of each job behind the results, in their order. Jobs of earlier versions of the study leave stamps too."""
+    """The time of each job behind the results, in their order. Earlier versions of the study leave stamps too."""
     paths = sorted(job.out.glob(layout.stamp("*")), key=lambda path: path.stat().st_mtime_ns)
     stamps = {path.stem: read_json(path) for path in paths}
     wanted = {stamps[name]["key"] for name in ["results", *["suggest"] * job.case.suggests] if name in stamps}

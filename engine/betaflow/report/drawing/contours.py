@@ -9,7 +9,18 @@ from betaflow.report.drawing import svg
 from betaflow.report.drawing.svg import Drawing, element, label, trace
 
 # Ten steps of viridis, whose lightness rises steadily.
-_COLOURS = ["#440154", "#482878", "#3e4989", "#31688e", "#26828e", "#1f9e89", "#35b779", "#6ece58", "#b5de2b", "#fde725"]
+_COLOURS = (
+    "#440154",
+    "#482878",
+    "#3e4989",
+    "#31688e",
+    "#26828e",
+    "#1f9e89",
+    "#35b779",
+    "#6ece58",
+    "#b5de2b",
+    "#fde725",
+)
 # Each face's nodes around its rim, anticlockwise from outside, a corner first.
 _FACES = np.array(
     [

@@ -1,6 +1,5 @@
 """A fault tree from the top down, with each gate's events stacked under it."""
 
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -52,26 +51,28 @@ def _opened(nodes: Nodes, top: str) -> tuple[_Branch, list[_Branch]]:
     def branch(name: str, depth: int) -> _Branch:
         return _Branch(name, depth, list(nodes[name].get("inputs", ())), nodes[name].get("hidden_inputs", 0))
 
+    def unlikely(name: str) -> float:
+        return -(nodes[name]["probability"] or 0)
+
     root = branch(top, 0)
-    done, waiting = {top: root}, deque([root])
-    while waiting:
-        parent = waiting.popleft()
-        order = list(parent.stack)
-        for name in sorted(order, key=lambda name: -(nodes[name]["probability"] or 0)):
-            if name in done or not nodes[name].get("inputs") or parent.depth + 1 >= _LEVELS:
+    done = {top: root}
+    for depth in range(1, _LEVELS):
+        inputs = [(name, parent) for parent in done.values() if parent.depth == depth - 1 for name in parent.stack]
+        for name, parent in sorted(inputs, key=lambda each: unlikely(each[0])):
+            if name in done or not nodes[name].get("inputs"):
                 continue
-            stack, child = list(parent.stack), branch(name, parent.depth + 1)
+            stack = list(parent.stack)
             parent.stack.remove(name)
-            parent.branches.append(child)
+            parent.branches.append(branch(name, depth))
             if root.columns > _COLUMNS:
                 parent.stack, parent.branches = stack, parent.branches[:-1]
             else:
-                done[name] = child
-                waiting.append(child)
-        parent.branches.sort(key=lambda each: order.index(each.name))
+                done[name] = parent.branches[-1]
+    for parent in done.values():
+        parent.branches.sort(key=lambda each: nodes[parent.name]["inputs"].index(each.name))
         if len(parent.stack) > _STACKED:
-            likeliest = sorted(parent.stack, key=lambda name: -(nodes[name]["probability"] or 0))
-            parent.stack, parent.omitted = likeliest[:_STACKED], parent.omitted + len(likeliest) - _STACKED
+            parent.omitted += len(parent.stack) - _STACKED
+            parent.stack = sorted(parent.stack, key=unlikely)[:_STACKED]
     return root, list(done.values())
 
 

@@ -100,7 +100,7 @@ def _cuts(findings: Findings) -> Table:
     layout = [("α", "alpha", text.number), ("Pf min", "pf_min", text.probability)]
     layout += [("Pf max", "pf_max", text.probability)]
     columns = columns_of(rows, *layout, ("Verdict", "verdict", None), ("Reasons", "reasons", None))
-    return Table("possibility", "α-cuts of Pf", columns, narrow=True)
+    return Table("possibility", "α-cuts of Pf", columns, narrow=not any(row["reasons"] for row in rows))
 
 
 def fill(section: Section, findings: Findings) -> None:

@@ -66,7 +66,7 @@ def _scatter(findings: Findings) -> Figure:
 
 def _sensitivities(findings: Findings) -> Table:
     form = findings.results["reliability"]["system"]["form"] or {}
-    point = next((each["values"] for each in form.get("design_points", ()) if each["converged"]), {})
+    point: dict[str, float] = next((each["values"] for each in form.get("design_points", ()) if each["converged"]), {})
     rows = [
         {"name": name, "unit": findings.variable_unit(name), "value": point.get(name)} | influence
         for name, influence in findings.influences.items()

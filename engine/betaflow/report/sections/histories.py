@@ -125,7 +125,8 @@ def _history(source: tuple[Findings, Mapping[str, _Histories]], name: str) -> Fi
             style = (svg.BLUE, f"run {extreme}", None, 1.7) if lead else (svg.PALE, "others", None, 0.6)
             chart.line(x, y, *style)
         marks += [(time[at], each.values[at]) for at in marked(time, each.values, response)]
-    chart.points(*np.array(marks).T, svg.ORANGE, _RULES.get(response.extremum or "", "final value"), "triangle")
+    x, y = np.array(marks).T
+    chart.points(x, y, svg.ORANGE, _RULES.get(response.extremum or "", "final value"), "triangle")
     low, high = np.array([(np.nanmin(each.values), np.nanmax(each.values)) for each in [*others, output]]).T
     modes = [key for key, mode in findings.study.failure_modes.items() if mode.response == name]
     for mode in modes[:6] if response.extremum != "range" else ():
@@ -135,7 +136,9 @@ def _history(source: tuple[Findings, Mapping[str, _Histories]], name: str) -> Fi
                 chart.level(level, svg.RED, "limit")
     usable = int((~findings.runs.failed[: findings.runs.design]).sum())
     among = "all" if histories.searched >= usable else f"the first {histories.searched}"
-    caption = f"{len(others) + 1} of the design's {usable:,} runs. Run {extreme} is the most extreme of {among}."
+    caption = (
+        f"{len(others) + 1} of the design's {usable:,} successful runs. Run {extreme} is the most extreme of {among}."
+    )
     return Figure(f"history-{name}", f"Histories of {name}", chart.drawing(), caption)
 
 

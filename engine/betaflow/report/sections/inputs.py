@@ -3,7 +3,7 @@
 import numpy as np
 
 from betaflow.report import laws, text
-from betaflow.report.blocks import Column, Figure, Section, Table, columns_of
+from betaflow.report.blocks import Column, Figure, Section, Table
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import Chart
 from betaflow.report.drawing.scales import Axis, extent
@@ -11,29 +11,21 @@ from betaflow.report.findings import Findings
 from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.variables import Interval, constant_value
 
+_KINDS: dict[type, tuple[str, str]] = {Fuzzy: ("membership", svg.GREEN), Interval: ("interval", svg.ORANGE)}
 _SHOWN = 20
 _TICKS = 300  # runs under a density; more would only make a black bar
 
 
 def _variables(findings: Findings) -> Table:
-    rows, variables = [], findings.study.variables
-    for name in variables if len(variables) <= 40 else findings.by_importance(variables):
-        spec = variables[name]
-        row = {"name": name, "unit": findings.variable_unit(name), "law": laws.described(spec)}
-        if constant_value(spec) is not None:
-            rows.append(row | {"law": f"constant {text.precise(constant_value(spec))}"})
-        else:
-            shape = laws.shape_of(spec)
-            rows.append(row | {"low": shape.low, "middle": shape.middle, "high": shape.high})
-    columns = columns_of(
-        rows,
-        ("Variable", "name", None),
-        ("Unit", "unit", None),
-        ("As given", "law", None),
-        ("Low", "low", text.number),
-        ("Median", "middle", text.number),
-        ("High", "high", text.number),
-    )
+    variables = findings.study.variables
+    names = list(variables) if len(variables) <= 40 else findings.by_importance(variables)
+    shapes, units = [laws.shape_of(variables[name]) for name in names], [*map(findings.variable_unit, names)]
+    digits = [text.digits_for(shape.middle, shape.high - shape.low) for shape in shapes]
+    columns = [Column("Variable", names), *[Column("Unit", units)] * any(units)]
+    columns.append(Column("As given", [laws.described(variables[name]) for name in names]))
+    for head, key in {"Low": "low", "Median": "middle", "High": "high"}.items():
+        values = [getattr(shape, key) if shape.low < shape.high else None for shape in shapes]
+        columns.append(Column(head, values, text.number, digits))
     caption = "Low and high enclose the central 95 % of a distribution, or all of an interval."
     return Table("variables", "Variables", columns, caption, most=40)
 
@@ -41,9 +33,7 @@ def _variables(findings: Findings) -> Table:
 def _density(findings: Findings, name: str) -> Figure:
     spec = findings.study.variables[name]
     shape, runs = laws.shape_of(spec), findings.runs.inputs.get(name) if findings.runs else None
-    kind, colour = {Fuzzy: ("membership", svg.GREEN), Interval: ("interval", svg.ORANGE)}.get(
-        type(spec), ("", svg.BLUE)
-    )
+    kind, colour = _KINDS.get(type(spec), ("", svg.BLUE))
     ends = extent(np.r_[shape.x, [] if runs is None else runs], log=False)
     across = Axis(findings.variable_unit(name) or "", limits=ends)
     chart = Chart(across, Axis(limits=(0, 1.08), ticks=()), svg.FIFTH, 48)

@@ -70,7 +70,7 @@ def _results(findings: Findings) -> Table:
 def _inputs(findings: Findings) -> Table:
     specs = findings.study.interference
     peaks = [spec.stress.peak for spec in specs.values()]
-    columns = {
+    columns: dict[str, list[str | None]] = {
         "Interference": [*specs],
         "Stress peak": [
             f"the response {p.response}" if isinstance(p, FromResponse) else laws.source_of(p) for p in peaks

@@ -34,7 +34,7 @@ def _charts(findings: Findings, name: str, limit: laws.Shape | None, above: bool
     scores, quantiles = floats(entry["scores"]), floats(entry["quantiles"])
     log = spans_decades(quantiles) and (limit is None or limit.low > 0)
     if limit and not _within_reach(limit, quantiles, log):
-        limit, remark = None, f" The limit, {text.number(limit.middle)}, lies far off this scale."
+        limit, remark = None, " The limit lies far off this scale."
     ends = extent(np.r_[quantiles, [limit.low, limit.high] if limit else []], log)
     axis = Axis(text.titled(name, findings.response_unit(name)), log, ends)
     width = svg.THIRD if len(_figures(findings)) > 2 else svg.HALF
@@ -91,13 +91,14 @@ def _statistics(findings: Findings) -> Table:
     def at(score: float) -> list[float]:
         return [float(np.interp(score, entry["scores"], floats(entry["quantiles"]))) for entry in entries]
 
-    columns = [Column("Response", names), Column("Unit", [findings.response_unit(name) for name in names])]
-    columns += [Column(key.capitalize(), [entry[key] for entry in entries], text.number) for key in ("mean", "std")]
     levels = {"0.1 %": -3.090232, "5 %": -1.644854, "Median": 0, "95 %": 1.644854, "99.9 %": 3.090232}
-    columns += [Column(head, at(score), text.number) for head, score in levels.items()]
-    return Table(
-        "responses", "Moments and quantiles", [column for column in columns if any(column.values) or column.form]
-    )
+    units = [findings.response_unit(name) for name in names]
+    digits = [text.digits_for(entry["mean"], entry["std"]) for entry in entries]
+    columns = [Column("Response", names), *[Column("Unit", units)] * any(units)]
+    columns.append(Column("Mean", [entry["mean"] for entry in entries], text.number, digits))
+    columns.append(Column("Std", [entry["std"] for entry in entries], text.number))
+    columns += [Column(head, at(score), text.number, digits) for head, score in levels.items()]
+    return Table("responses", "Moments and quantiles", columns)
 
 
 def fill(section: Section, findings: Findings) -> None:

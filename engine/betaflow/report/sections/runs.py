@@ -63,7 +63,8 @@ def _design(findings: Findings, runs: Runs, pair: tuple[str, str], number: int, 
 
 def _failures(findings: Findings, runs: Runs) -> Table | None:
     rows = [
-        {"run": runs.ids[at], "reason": runs.failures[at], "log": runs.logs[at]} for at in np.flatnonzero(runs.failed)
+        {"run": runs.ids[at], "reason": runs.failures[at], "log": runs.logs[at]}
+        for at in np.flatnonzero(runs.failed).tolist()
     ]
     for method in (key for key in METHODS if key in findings.results.get("hybrid", {})):
         failures = findings.results["hybrid"][method]["solver"]["failures"]
