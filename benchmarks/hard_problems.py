@@ -1,7 +1,7 @@
 """A family of reliability problems that are hard for surrogates, as study files with references of their own.
 
 Each fails where `g` is below 0. A reference is a closed form where there is one, and otherwise plain Monte Carlo on
-the formula itself with about 0.3 % error.
+the formula itself with under 1 % error.
 """
 
 import math
@@ -40,7 +40,7 @@ class Hard:
         if self.exact is not None:
             return self.exact
         expression, rng, failed, samples = Expression(self.g), np.random.default_rng(0), 0, 0
-        while failed < 100_000:
+        while failed < 12_000:
             values = {name: _PEERS[self.law].rvs(200_000, random_state=rng) for name in sorted(expression.names)}
             failed, samples = failed + int((expression.evaluate(values) < 0).sum()), samples + 200_000
         return failed / samples

@@ -3,9 +3,18 @@
 import numpy as np
 import pytest
 
+from betaflow.reliability.limit_state import LimitState
+from betaflow.reliability.problem import Problem
+from betaflow.study.analysis import FailureMode, Search
+from betaflow.study.fuzzy import Fuzzy
+from betaflow.study.system import Junction
+from betaflow.study.variables import Random
 from betaflow.surrogates import compiled
 from betaflow.surrogates.envelope import Envelope
 from betaflow.surrogates.expansion import Expansion, term_table
+from betaflow.surrogates.fitted import Recipe
+from betaflow.surrogates.storage import load_surrogates, save_surrogates
+from betaflow.surrogates.training import Sample, fit
 
 
 def random_expansion(seed):
@@ -54,3 +63,24 @@ def test_the_envelope_encloses_the_plain_values(seed):
     estimates, bounds = Envelope.about(expansion, origin)(features)
     assert (np.abs(plain(expansion, features) - estimates) <= bounds).all()
     assert bounds.min() < 1e-5
+
+
+@pytest.mark.parametrize(
+    "recipe", [Recipe("fsvr"), Recipe("kriging", "scores", "log", "gaussian", "constant")], ids=str
+)
+def test_screening_fails_the_same_samples_and_survives_storage(recipe, tmp_path):
+    variables = {name: Random(distribution="lognormal", mean=1, std=0.06) for name in "abcde"}
+    limit = Fuzzy(fuzzy="triangular", points=[1.4, 1.5, 1.6])
+    modes = {"high": FailureMode(response="y", above=limit), "low": FailureMode(response="y", below=0.7)}
+    problem, rng = Problem(variables, list(variables), [], modes, "high"), np.random.default_rng(1)
+    runs = problem.inputs.points(1.5 * rng.standard_normal((70, 5)))
+    y = runs.x[:, 0] * runs.x[:, 1] ** 2 / np.sqrt(runs.x[:, 2]) + 0.3 * np.sin(3 * runs.x[:, 3])
+    fitted = fit(recipe, Sample.plain(runs, y), Search(population=10, generations=5), seed=1)
+    save_surrogates(tmp_path / "y.npz", "y", list(variables), [fitted])
+    points = problem.space.points(rng.standard_normal((40_000, 6)))
+    values = fitted.transform.inverse(plain(fitted.model.mean, fitted.features(points)))
+    state = LimitState(problem, {"y": load_surrogates(tmp_path / "y.npz")[0]}, Junction("or", ("high", "low")))
+    signs = state.mode_signs(points)
+    assert ((signs["high"] < 0) == (values > points.x[:, 5])).all()
+    assert ((signs["low"] < 0) == (values < 0.7)).all()
+    assert min((signs[name] < 0).sum() for name in modes) > 20

@@ -8,6 +8,7 @@ from betaflow.reliability.problem import Observations
 from betaflow.uncertainty.space import Points
 
 _NEIGHBOURS = 8
+_CAUTION = 1.25  # the solver may give out anywhere between the two runs, not only from halfway on
 
 
 def _margins(state: LimitState, u: Array) -> Array:
@@ -37,7 +38,7 @@ def worrying(state: LimitState, runs: Observations) -> Array:
 
 
 def unknown_region(state: LimitState, runs: Observations, points: Points) -> Array | None:
-    """Which of `points` are nearer to a worrying failed run than to a successful one; None without such runs."""
+    """Which of `points` are about as near to a worrying failed run as to a successful one; None without such runs."""
     worries = worrying(state, runs)
     if not worries.any():
         return None
@@ -47,5 +48,6 @@ def unknown_region(state: LimitState, runs: Observations, points: Points) -> Arr
     unknown = np.empty(len(u), dtype=bool)
     for start in range(0, len(u), 4096):
         distances = squared_distances(u[start : start + 4096], visited)
-        unknown[start : start + 4096] = distances[:, worries].min(axis=1) < distances[:, runs.succeeded].min(axis=1)
+        to_crash, to_success = distances[:, worries].min(axis=1), distances[:, runs.succeeded].min(axis=1)
+        unknown[start : start + 4096] = to_crash < _CAUTION**2 * to_success
     return unknown

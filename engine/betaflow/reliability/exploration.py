@@ -11,6 +11,7 @@ from betaflow.reliability.problem import Observations
 
 _REACH = 0.88  # a run covers a direction when it goes this share of the radius along it
 _MAX_RADIUS = 6.5
+_FILLED = 12  # in more dimensions a probe has variables enough at their extremes
 
 
 def radius(pf: float, share: float) -> float:
@@ -69,7 +70,7 @@ def probes(state: LimitState, directions: Array, distance: float, rng: np.random
     """Standard coordinates of few runs that cover `directions`.
 
     From four dimensions on, one run takes several variables to an extreme, chosen so that the known
-    failures do not hide an unknown one.
+    failures do not hide an unknown one. The other variables go half as far, for failures that take many at once.
     """
     dimensions = directions.shape[1]
     if dimensions <= 3:
@@ -89,4 +90,12 @@ def probes(state: LimitState, directions: Array, distance: float, rng: np.random
         if not len(free):
             rows, free = np.vstack([rows, np.zeros(dimensions)]), np.array([len(rows)])
         rows[free[np.argmax(state.margin(_embed(state, distance * (rows[free] + axis))))]] += axis
-    return _embed(state, distance * np.vstack([directions[~is_axis], rows[rows.any(axis=1)]]))
+    rows = rows[rows.any(axis=1)]
+    if dimensions <= _FILLED:
+        for row in rows:
+            fills = (row == 0) * rng.choice([-0.5, 0.5], (8, dimensions))
+            change = state.margin(_embed(state, distance * (row + fills))) - state.margin(
+                _embed(state, distance * row[None])
+            )
+            row += fills[np.argmin(np.where(change < 0, -3 * change, change))]
+    return _embed(state, distance * np.vstack([directions[~is_axis], rows]))

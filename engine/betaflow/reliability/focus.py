@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from betaflow.arrays import Array
+from betaflow.arrays import Array, squared_distances
 from betaflow.reliability.problem import Mode, Observations, Problem
 from betaflow.surrogates.fitted import Fitted, ranked
 
 _RECENT = 8
+_BRACKET = 0.4  # standard deviations
+_MOST_PAIRS = 4_000_000
 ENOUGH_NEAR = 4
 """Runs near a limit state that a trusted result rests on."""
 
@@ -17,7 +19,8 @@ ENOUGH_NEAR = 4
 def remoteness(problem: Problem, mode: Mode, runs: Observations) -> Array:
     """How far each successful run's response is from where the mode fails. Up to 1 counts as near.
 
-    Against an uncertain limit, failures happen between the typical response and the typical limit.
+    Against an uncertain limit, failures happen between the typical response and the typical limit. A response
+    that jumps is never near its limit, so a run also counts when another one close by lies on the other side.
     """
     y = runs.responses[mode.response][runs.succeeded]
     typical = y[: max(int(runs.succeeded[: runs.design].sum()), 2)]
@@ -28,7 +31,13 @@ def remoteness(problem: Problem, mode: Mode, runs: Observations) -> Array:
     share = scatter**2 / (scatter**2 + limit_scatter**2)
     critical = centre + share * (limit - centre)
     width = np.hypot(max(0.5 * scatter, 0.15 * abs(critical - centre)), limit_scatter * np.sqrt(share))
-    return np.abs(y - critical) / (width + 1e-12 * limit_scatter)
+    found = np.abs(y - critical) / (width + 1e-12 * limit_scatter)
+    beyond = y > critical
+    if 0 < beyond.sum() * (~beyond).sum() <= _MOST_PAIRS:
+        u = problem.inputs.coordinates(runs.points[runs.succeeded])
+        gaps = np.sqrt(squared_distances(u[beyond], u[~beyond])) / _BRACKET
+        found[beyond], found[~beyond] = np.minimum(found[beyond], gaps.min(1)), np.minimum(found[~beyond], gaps.min(0))
+    return found
 
 
 def distances(problem: Problem, response: str, runs: Observations) -> Array:

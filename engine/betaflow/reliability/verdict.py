@@ -83,14 +83,7 @@ def judge(assessment: Assessment, sampling: Band, more_runs: str) -> Verdict:
     runs, known = assessment.runs, assessment.band
     model = assessment.population.band(assessment.unknown)
     reasons = _lack_of_evidence(assessment, sampling, more_runs)
-    if flat := _flat_modes(assessment):
-        blind = 3 / int(runs.succeeded[: runs.design].sum())  # the rule of three
-        model = Band(model.pf, max(model.low - blind, 0), min(model.high + blind, 1))
-        reasons.append(
-            f"The response of {', '.join(flat)} is the same in most runs, which says nothing of where it changes. "
-            "Use a response that varies smoothly toward failure."
-        )
-    band = _joined(sampling, model)
+    band, unproven = _joined(sampling, model), bool(reasons)
     if band.pf and band.width > NARROW:
         crashed = int(crashes.worrying(assessment.state, runs).sum())
         hidden = max(model.high - known.high, known.low - model.low) / band.pf if crashed else 0.0
@@ -104,4 +97,14 @@ def judge(assessment: Assessment, sampling: Band, more_runs: str) -> Verdict:
         reasons = [text for text, width in causes.items() if width >= min(max(causes.values()), NARROW)] + reasons
     elif assessment.unknown is not None and not band.pf:
         reasons.append("Failed solver runs leave a region unknown. Mend their cause and use --retry-failed.")
+    if unproven:  # the surrogate cannot judge its own error where no run has been
+        rarer = min(band.pf, 1 - band.pf)
+        band = Band(band.pf, min(band.low, band.pf - rarer / 2), max(band.high, band.pf + rarer))
+    if flat := _flat_modes(assessment):
+        blind = 3 / int(runs.succeeded[: runs.design].sum())  # the rule of three
+        band = Band(band.pf, max(band.low - blind, 0), min(band.high + blind, 1))
+        reasons.append(
+            f"The response of {', '.join(flat)} is the same in most runs, which says nothing of where it changes. "
+            "Use a response that varies smoothly toward failure."
+        )
     return Verdict(band, reasons)

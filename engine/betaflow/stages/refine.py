@@ -83,7 +83,8 @@ def run(job: Job) -> None:
             step = next_step(problem, surrogates, runs, settings, previous, rng, study.hybrid.alpha_cuts)
             history.append({"runs": len(runs)} | asdict(step.band))
             band = step.band
-            progress.watcher.say(f"After {len(runs)} runs: Pf {band.pf:.3g} ({band.low:.3g} to {band.high:.3g})")
+            error = f"surrogate error {band.width:.0%}" if band.width < 1 else f"perhaps as high as {band.high:.2g}"
+            progress.watcher.say(f"After {len(runs)} runs: Pf about {band.pf:.2g}, {error}")
             if not len(step.values) or len(runs) >= case.max_runs:
                 break
             expected = forecasts(problem, surrogates, step.values)

@@ -11,6 +11,7 @@ from betaflow.surrogates.expansion import MAX_DEGREE, Expansion, monomials, stan
 
 Term = tuple[int, ...]
 _MAX_TERMS = 60  # beyond the linear ones
+_MAX_QUADRATIC = 300
 
 
 def quadratic_size(dimensions: int, cross_terms: bool) -> int:
@@ -21,13 +22,17 @@ def linear_terms(z: Array) -> list[Term]:
     return [(), *((int(j),) for j in np.flatnonzero(z.any(axis=0)))]
 
 
+def _quadratic_terms(z: Array, cross_terms: bool) -> list[Term]:
+    terms = linear_terms(z)
+    varying = [term[0] for term in terms[1:]]
+    return [*terms, *((j, j) for j in varying), *(combinations(varying, 2) if cross_terms else ())]
+
+
 def fit_quadratic(features: Array, y: Array, cross_terms: bool, weights: Array | None = None) -> Expansion:
     """The quadratic response surface, by weighted least squares."""
     shift, scale = standardisation(features)
     z = (features - shift) * scale
-    terms = linear_terms(z)
-    varying = [term[0] for term in terms[1:]]
-    terms += [(j, j) for j in varying] + (list(combinations(varying, 2)) if cross_terms else [])
+    terms = _quadratic_terms(z, cross_terms)
     if len(y) < len(terms):
         raise InputError(f"a quadratic surface with {len(terms)} coefficients cannot be fitted to {len(y)} runs.")
     table, root = term_table(terms), np.ones(len(y)) if weights is None else np.sqrt(weights)
@@ -84,8 +89,11 @@ def _forward(z: Array, y: Array, start: list[Term]) -> tuple[float, list[Term]]:
 
 
 def sparse_terms(z: Array, y: Array) -> list[Term]:
-    """A few monomials that explain `y`, grown from a constant and, runs allowing, from the full linear model."""
-    starts: list[list[Term]] = [[()]]
-    if len(y) >= len(linear_terms(z)) + 3:
-        starts.append(independent(z, linear_terms(z)))
+    """Monomials that explain `y`, grown from a constant and, runs allowing, from the linear and quadratic models."""
+    linear = linear_terms(z)
+    starts: list[list[Term]] = [[()], independent(z, linear)] if len(y) >= len(linear) + 3 else [[()]]
+    for cross_terms in (False, True):
+        size = quadratic_size(len(linear) - 1, cross_terms)
+        if len(linear) > 5 and size + 6 <= len(y) and size <= _MAX_QUADRATIC:  # smaller ones are found term by term
+            starts.append(independent(z, _quadratic_terms(z, cross_terms)))
     return min(_forward(z, y - y.mean(), start) for start in starts)[1]
