@@ -165,8 +165,9 @@ def interval_chart(results: list[Result], allowed: float | None) -> Figure | Non
     values = floats([allowed, *(value for each in shown for value in (each.pf, each.best, *each.reach))])
     low, high = extent(values, log=True)
     least = np.nanmin(floats([allowed, shown[0].pf or shown[0].reach[1] or None, high * 10.0**-_DECADES])) / 30
-    low = float(max(low / 1.5, least))
-    axis = Axis("Failure probability", log=True, limits=(low, min(high * 1.5, (1 / low) ** 0.03)))
+    room = max(1.5, (12 * low / high) ** 0.5)  # over a decade, so that there are round ticks
+    low = float(max(low / room, least))
+    axis = Axis("Failure probability", log=True, limits=(low, min(high * room, (1 / low) ** 0.03)))
     chart = ranking([each.title for each in shown], axis, svg.HALF, pitch=24 if len(shown) < 6 else 19)
     for row, each in enumerate(shown):
         colour = svg.ORANGE if each.doubtful else svg.BLUE

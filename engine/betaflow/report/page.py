@@ -69,8 +69,10 @@ def _html(**context: object) -> str:
 def write_report(findings: Findings, page: Path) -> list[Fault]:
     """Write the page and, beside it, the folder of its files. Returns what could not be made."""
     results, allowed, first = answer.results_of(findings), findings.allowed_pf, Section("answer", "Answer")
+    steps: list[str] = []
     with np.errstate(all="ignore"):  # charts leave out what is not finite
-        sections, steps = _sections(findings), list(advice.next_steps(findings, results))
+        sections = _sections(findings)
+        first.add(steps.extend, advice.next_steps(findings, results))
         if results:
             first.add(answer.summary_table, results, allowed)
             first.add(answer.interval_chart, results, allowed)

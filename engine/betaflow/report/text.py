@@ -29,7 +29,9 @@ def digits_for(value: float | None, scatter: float | None) -> int:
 
 
 def as_given(value: float) -> str:
-    return number(value, 12)
+    """A number from the study, with as many digits as it needs."""
+    digits = next((count for count in range(6, 12) if f"{float(f'{value:.{count}g}'):.12g}" == f"{value:.12g}"), 12)
+    return number(value, digits)
 
 
 def precise(value: float | None) -> str:
@@ -71,7 +73,7 @@ def beta(value: float | None) -> str:
 
 
 def percent(share: float | None) -> str:
-    return MISSING if share is None else f"{100 * share:.{0 if abs(share) >= 0.095 else 1}f} %"
+    return MISSING if share is None else f"{100 * share:.{0 if abs(share) >= 0.095 else 1}f}\u00a0%"
 
 
 def titled(name: str, unit: str | None) -> str:

@@ -12,14 +12,15 @@ from betaflow.report.drawing.svg import Drawing, element, label, stroke, trace, 
 
 DASHED, DOTTED = "6 4", "2 3"
 _SHAPES = {
-    "dot": "m-2.4,0a2.4,2.4 0 1 0 4.8,0a2.4,2.4 0 1 0 -4.8,0",
-    "disc": "m-4.2,0a4.2,4.2 0 1 0 8.4,0a4.2,4.2 0 1 0 -8.4,0",
+    "dot": "h.1",
+    "disc": "h.1",
     "triangle": "m0,-3.8l3.6,6.3h-7.2z",
     "diamond": "m0,-5.2l5.2,5.2l-5.2,5.2l-5.2,-5.2z",
     "cross": "m-4,-2.6l1.4,-1.4l6.6,6.6l-1.4,1.4zm6.6,-1.4l1.4,1.4l-6.6,6.6l-1.4,-1.4z",
     "tick": "m-.3,0h.6v-6h-.6z",
 }
-_RIGHT, _KEY_ROW = 14, 16
+_DIAMETERS = {"dot": 4.8, "disc": 8.4}
+_RIGHT, _KEY_ROW, _CROWD = 14, 16, 500
 Paint = Callable[[Array, Array], str]
 """Takes pixels and gives markup."""
 
@@ -57,8 +58,12 @@ class Chart:
     def points(self, x: object, y: object, colour: str, key: str = "", shape: str = "dot") -> None:
         def paint(px: Array, py: Array) -> str:
             good = np.isfinite(px) & np.isfinite(py)
-            places = dict.fromkeys(zip(px[good].round(1).tolist(), py[good].round(1).tolist(), strict=True))
-            return element("path", d="".join(f"M{a},{b}{_SHAPES[shape]}" for a, b in places), fill=colour)
+            grid = 0.1 if len(px) <= _CROWD else 2.0  # in a crowd, points that cover each other are drawn once
+            places = np.unique((np.c_[px, py][good] / grid).round() * grid, axis=0).tolist()
+            path = "".join(f"M{a:.1f},{b:.1f}{_SHAPES[shape]}" for a, b in places)
+            if shape in _DIAMETERS:
+                return element("path", d=path, stroke=colour, stroke_width=_DIAMETERS[shape], stroke_linecap="round")
+            return element("path", d=path, fill=colour)
 
         self._add(x, y, paint, key, ([8], [3 if shape == "tick" else 0]))
 
@@ -119,11 +124,13 @@ class Chart:
         if self.y.title:
             title = label(0, 0, self.y.title, "middle", self.height + 30)
             parts.append(element("g", title, transform=f"translate({8 - left:.1f} {self.height / 2:g}) rotate(-90)"))
+        taken = -np.inf
         for x, text in columns if labelled else ():
             half = width_of(text) / 2
-            parts.append(
-                label(min(max(x, half - left), inner + _RIGHT - half), self.height + 11, text, "middle", fill=svg.GREY)
-            )
+            middle = min(max(x, half - left), inner + _RIGHT - half)
+            if middle - half > taken + 4:
+                parts.append(label(middle, self.height + 11, text, "middle", fill=svg.GREY))
+                taken = middle + half
         if labelled and self.x.title:
             parts.append(label(inner / 2, self.height + 28, self.x.title, "middle", inner + 2 * _RIGHT))
         return "".join(parts)

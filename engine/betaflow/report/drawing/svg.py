@@ -61,7 +61,7 @@ def stroke(path: str, colour: str, width: float = 1, dash: str | None = None) ->
 
 
 def _advance(letter: str) -> float:
-    if letter in " .,:;'|!ijltf()[]/":
+    if letter in " \u00a0.,:;'|!ijltf()[]/":
         return 0.3
     if letter.isascii():
         return 0.9 if letter in "mwMW%@" else 0.7 if letter.isupper() else 0.56

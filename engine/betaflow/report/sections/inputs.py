@@ -13,7 +13,6 @@ from betaflow.study.variables import Interval, constant_value
 
 _KINDS: dict[type, tuple[str, str]] = {Fuzzy: ("membership", svg.GREEN), Interval: ("interval", svg.ORANGE)}
 _SHOWN = 20
-_TICKS = 300  # runs under a density; more would only make a black bar
 
 
 def _variables(findings: Findings) -> Table:
@@ -40,9 +39,7 @@ def _density(findings: Findings, name: str) -> Figure:
     chart.band(shape.x, 0, shape.height, colour)
     chart.line(shape.x, shape.height, colour, width=1.3)
     if runs is not None:
-        chart.points(
-            np.sort(runs)[np.linspace(0, len(runs) - 1, min(len(runs), _TICKS)).astype(int)], 0, svg.INK, "", "tick"
-        )
+        chart.points(runs, 0, svg.INK, shape="tick")
     return Figure(f"input-{name}", f"{name} ({kind})" if kind else name, chart.drawing())
 
 
@@ -61,6 +58,6 @@ def fill(section: Section, findings: Findings) -> None:
     if findings.study.correlation:
         section.add(_correlation, findings)
     if varying := findings.by_importance(name for name, spec in variables.items() if constant_value(spec) is None):
-        order, ticks = ", the most important first" * bool(findings.influences), " Each tick is a solver run."
+        order, ticks = ", the most important first" * bool(findings.influences), " Ticks mark the solver runs."
         section.say(f"Densities and memberships{order}.{ticks * bool(findings.runs)}")
         section.gallery(_density, findings, varying, _SHOWN)

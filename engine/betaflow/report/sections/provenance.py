@@ -23,7 +23,12 @@ def _stage_times(findings: Findings) -> Table:
     seconds = findings.seconds
     columns = [Column("Stage", [*seconds]), Column("Seconds", [*seconds.values()], "{:.2f}".format)]
     return Table(
-        "stage-times", "Stage times", columns, "Each as of when it last ran; parallel jobs are added.", 16, narrow=True
+        "stage-times",
+        "Stage times",
+        columns,
+        "Each as of when it last ran; parallel jobs are added, and stored solver runs take no time.",
+        16,
+        narrow=True,
     )
 
 

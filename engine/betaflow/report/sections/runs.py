@@ -13,8 +13,6 @@ from betaflow.report.drawing.chart import Chart
 from betaflow.report.drawing.scales import Axis
 from betaflow.report.findings import Findings, Runs
 
-_POINTS = 2000
-
 
 def _overview(findings: Findings, runs: Runs) -> Paragraph:
     given = findings.study.solver is not None and findings.study.solver.kind == "table"
@@ -52,13 +50,12 @@ def _design(findings: Findings, runs: Runs, pair: tuple[str, str], number: int, 
     unit = findings.response_unit(second) if alone else findings.variable_unit(second)
     chart = Chart(Axis(text.titled(first, findings.variable_unit(first))), Axis(text.titled(second, unit)), width, 210)
     rows = np.arange(len(x))
-    design, added = ~runs.failed & (rows < min(runs.design, _POINTS)), ~runs.failed & (rows >= runs.design)
+    design, added = ~runs.failed & (rows < runs.design), ~runs.failed & (rows >= runs.design)
     chart.points(x[design], y[design], svg.BLUE, "design")
     chart.points(x[added], y[added], svg.ORANGE, "refinement", "triangle")
     floor = np.full(len(x), np.nanmin(y)) if alone else y
     chart.points(x[runs.failed], floor[runs.failed], svg.INK, "failed", "cross")
-    caption = f"The design's first {_POINTS:,} runs." * (runs.design > _POINTS)
-    return Figure(f"design-{number}", f"{second} against {first}", chart.drawing(), caption)
+    return Figure(f"design-{number}", f"{second} against {first}", chart.drawing())
 
 
 def _failures(findings: Findings, runs: Runs) -> Table | None:
@@ -72,7 +69,7 @@ def _failures(findings: Findings, runs: Runs) -> Table | None:
     if not rows:
         return None
     ((reason, count),) = Counter(str(row["reason"]).splitlines()[0] for row in rows).most_common(1)
-    caption = f"{count:,} share the reason: {reason[:200]} " * (count > 1 and len(rows) > 12)
+    caption = f"{count:,} share the reason “{reason[:200]}”. " * (count > 1 and len(rows) > 12)
     columns = columns_of(rows, ("Run", "run", None), ("Why it failed", "reason", None), ("Log", "log", None))
     return Table("failed-runs", "Failed runs", columns, f"{caption}Their inputs are in the table of all runs.", most=12)
 
