@@ -23,7 +23,7 @@ from betaflow.fault_tree.writing import open_psa_text
 from betaflow.stages.fault_tree import analyse
 from betaflow.study.fault_tree import FaultTree
 
-_TIMEOUT = 60
+_TIMEOUT = 20
 
 
 def generated(width: int, seed: int) -> str:
@@ -59,7 +59,7 @@ def compare(path: Path, scratch: Path, start_up: float) -> str:
     except subprocess.TimeoutExpired:
         return f"{row} timed out | | | |"
     theirs = float(next(ElementTree.fromstring(report).iter("sum-of-products")).attrib["probability"])
-    seconds = max(seconds - start_up, 0.001)
+    seconds = max(seconds - start_up, 0.01)
     agrees, met = abs(ours - theirs) <= 1e-5 * theirs, top <= max(3 * seconds, 1)
     return f"{row} {seconds:.2f} | {top / seconds:.2f} | {'yes' if agrees else 'NO'} | {'yes' if met else 'NO'} |"
 
@@ -69,9 +69,10 @@ def main() -> None:
     print(" Agrees | Within 3× or 1 s |\n" + "|---" * 10 + "|")
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        for width in () if sys.argv[1:] else (100, 300, 1000, 3000):
+        for width in () if sys.argv[1:] else (100, 150, 200, 1000):
             (scratch / f"layers_{width:04}.xml").write_text(generated(width, width))
-        start_up = scram("--version")[0]
+        (least := scratch / "least.mef").write_text(open_psa_text(Tree("top", {"top": Gate("or", ("a",))}), [0.5], {}))
+        start_up = min(scram(least)[0] for _ in range(3))
         for path in sorted(Path(sys.argv[1] if sys.argv[1:] else scratch).glob("*.xml")):
             print(compare(path, scratch / "out", start_up), flush=True)
 

@@ -1,5 +1,6 @@
 """Stage `fault_tree`: from settings, files and linked results to the top event's probability."""
 
+import math
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
@@ -65,7 +66,12 @@ def _cut_sets(spec: FaultTree, analysis: Analysis, notes: list[str]) -> dict[str
         }
         for events in sets.leading(p, spec.cut_sets)
     ]
-    return {"cut_set_count": sets.count(), "cut_sets": sorted(leading, key=lambda each: -each["probability"])}
+    if uncountable := (count := sets.count()) > 1e308:
+        notes.append(f"There are about 1e{math.log10(count):.0f} minimal cut sets, more than results.json can hold.")
+    return {
+        "cut_set_count": None if uncountable else count,
+        "cut_sets": sorted(leading, key=lambda each: -each["probability"]),
+    }
 
 
 def _alpha_cuts(spec: FaultTree, analysis: Analysis, notes: list[str]) -> list[dict[str, Any]]:
