@@ -2,6 +2,8 @@
 
 import pytest
 
+from betaflow.study.system import Junction
+
 A, B = ({"failure_mode": name} for name in "ab")
 
 
@@ -60,6 +62,16 @@ def test_modes_that_never_failed_together_give_no_confident_zero(solve):
     found = solve(simulation(0.002, 0.004, 0), gates={"top": {"and": ["a", "b"]}}, events={"a": A, "b": B})
     assert found["probability"] == 0 < found["interval"][1]
     assert found["verdict"] == "doubtful" and "fail together" in found["reasons"][0]
+
+
+@pytest.mark.parametrize(("width", "verdict"), [(0.2, "trusted"), (0.6, "doubtful")])
+def test_a_rare_combination_that_is_the_system_has_the_systems_errors(solve, width, verdict):
+    given, tree = simulation(0.002, 0.004, 1e-8), {"gates": {"top": {"and": ["a", "b"]}}, "events": {"a": A, "b": B}}
+    given["reliability"]["system"] = result(1e-8, width, verdict)
+    assert "fail together" in solve(given, None, None, {}, Junction("or", ("a", "b")), **tree)["reasons"][0]
+    found = solve(given, None, None, {}, Junction("and", ("a", "b")), **tree)
+    assert found["interval"] == pytest.approx([1e-8 * (1 - width), 1e-8 * (1 + width)], rel=0.03)
+    assert found["verdict"] == verdict
 
 
 def test_a_mode_that_never_failed_keeps_its_upper_bound(solve):

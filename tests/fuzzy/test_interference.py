@@ -57,7 +57,7 @@ def test_series_and_quadrature_for_any_peak(peak, law, beyond_peak):
     assert found["pf"] == pytest.approx(on_a_grid(law, beyond_peak), rel=1e-5)
 
 
-@pytest.mark.parametrize(("mean", "std"), [(275, 15), (100, 30), (275, 10)])
+@pytest.mark.parametrize(("mean", "std"), [(275, 15), (100, 30), (-100, 40)])
 def test_rare_failures_keep_their_digits(mean, std):
     found = solve(NOZZLE | {"mean": mean, "std": std})
     assert 0 < found["pf"] < 1e-10

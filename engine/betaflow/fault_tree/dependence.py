@@ -6,7 +6,7 @@ other, have no joint outcomes: they are called loose, and any dependence is allo
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import combinations, compress, product
 
@@ -30,6 +30,15 @@ def _most(gains: Array, weights: Array, mass: float) -> float:
 
 
 @dataclass(frozen=True)
+class System:
+    """The study's system. Runs and samples aim at it, so its errors are those of the combinations that it `covers`."""
+
+    outcome: Outcome
+    grain: float
+    covers: Callable[[Failed], bool]
+
+
+@dataclass(frozen=True)
 class Dependence:
     """Events go by index. `grains` gives the probability that one simulated sample of each mode stands for."""
 
@@ -37,6 +46,7 @@ class Dependence:
     outcomes: Mapping[Failed, float] = field(default_factory=lambda: {frozenset(): 1.0})
     grains: Mapping[int, float] = field(default_factory=dict)
     loose: tuple[int, ...] = ()
+    system: System | None = None
 
     @property
     def joint(self) -> Joint:
@@ -92,6 +102,8 @@ class Dependence:
             if gain := given[failed] - given[frozenset()]:
                 needed = own * np.clip(steps / gain, 0, 1)[:, None]
                 change = np.maximum(own.max(axis=0), np.abs(np.prod(1 + needed * [-1, 1], axis=0) - 1))
+                if self.system and self.system.covers(failed) and (whole := self.system.outcome).pf:
+                    change = np.maximum(change, [1 - whole.low / whole.pf, whole.high / whole.pf - 1])
                 moves += weight * abs(gain) * (change if gain > 0 else change[::-1])
             if len(failed) > 1:  # where a mode prevents the top, its limit and the others' can move apart
                 moves += weight * max(-steps.min(), 0) * own.max(axis=1).sum()
@@ -104,6 +116,8 @@ class Dependence:
             if len(failed) > 1:
                 gain = max(given[failed] - max(given[frozenset([mode])] for mode in failed), 0)
                 grain = min(self.grains[mode] for mode in failed)
+                if self.system and self.system.covers(failed):
+                    grain = min(grain, self.system.grain)
                 variance += self.outcomes.get(failed, 0) * grain * gain**2
                 unseen = max(unseen, min(3 * grain, *(self.modes[mode].high for mode in failed)) * gain)
         return _Z * math.sqrt(variance) + np.array([0, unseen])

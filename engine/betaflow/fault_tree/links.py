@@ -2,26 +2,40 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from betaflow.fault_tree.dependence import Dependence, Failed
+from betaflow.fault_tree.dependence import Dependence, Failed, System
 from betaflow.fault_tree.events import Outcome
 from betaflow.fault_tree.model import Link
+from betaflow.study.system import Logic
 
 _MODE = "failure_mode"
 
 
+def _fails(logic: Logic, modes: Collection[str]) -> bool:
+    if isinstance(logic, str):
+        return logic in modes
+    return (all if logic.kind == "and" else any)(_fails(part, modes) for part in logic.parts)
+
+
+def _grain(entry: Mapping[str, Any]) -> float:
+    """The weight of one sample, from the sampling error of a count of samples that would be as accurate."""
+    pf, (low, high) = entry["pf"], entry.get("sampling_interval", entry["interval"])
+    return min(((high - low) / 3.92) ** 2 / (pf * (1 - pf)), 1) if 0 < pf < 1 else (high - low) / 3
+
+
 @dataclass(frozen=True)
 class Links:
-    """`sources` gives, for each link, the uncertain variables that its result rests on."""
+    """`sources` gives, for each link, the uncertain variables that its result rests on. `logic` is the system's."""
 
     by_event: Mapping[int, Link]
     simulation: Any
     resonance: Any
     interference: Any
     sources: Mapping[Link, frozenset[str]]
+    logic: Logic | None = None
 
     def entry(self, event: int) -> Mapping[str, Any]:
         kind, name = self.by_event[event]
@@ -59,11 +73,27 @@ class Links:
             if kind != _MODE and any(other != event and rests[event] & own for other, own in rests.items())
         )
 
-    def _grain(self, event: int) -> float:
-        """The weight of one sample, from the sampling error of a count of samples that would be as accurate."""
-        entry = self.entry(event)
-        pf, (low, high) = entry["pf"], entry.get("sampling_interval", entry["interval"])
-        return min(((high - low) / 3.92) ** 2 / (pf * (1 - pf)), 1) if 0 < pf < 1 else (high - low) / 3
+    def _system(self) -> System | None:
+        """The system, if some of the linked modes fail it only together."""
+        logic, names = self.logic, {event: name for name, event in self.modes.items()}
+        if logic is None:
+            return None
+        alone = {event for event, name in names.items() if _fails(logic, [name])}
+
+        def covers(failed: Failed) -> bool:
+            return not failed & alone and _fails(logic, [names[event] for event in failed])
+
+        if not covers(frozenset(names) - alone):
+            return None
+        entry = self.simulation["reliability"]["system"]
+        return System(Outcome(entry["pf"], *entry["interval"]), _grain(entry), covers)
+
+    def doubtful(self) -> list[str]:
+        """The titles of the doubtful results that the tree rests on."""
+        entries = {self.title(event): self.entry(event) for event in self.by_event}
+        if self._system():
+            entries["the study's system"] = self.simulation["reliability"]["system"]
+        return [title for title, entry in entries.items() if entry["verdict"] == "doubtful"]
 
     def dependence(self) -> Dependence:
         modes, known, loose = self.modes, self.outcomes(), self._loose()
@@ -79,4 +109,5 @@ class Links:
                 parts[failed].append(outcome["probability"])
         outcomes = {failed: math.fsum(weights) for failed, weights in parts.items()}
         events = sorted(modes.values())
-        return Dependence({e: known[e] for e in events}, outcomes, {e: self._grain(e) for e in events}, loose)
+        grains = {event: _grain(self.entry(event)) for event in events}
+        return Dependence({event: known[event] for event in events}, outcomes, grains, loose, self._system())

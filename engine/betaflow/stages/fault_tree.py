@@ -20,6 +20,7 @@ from betaflow.fault_tree.writing import open_psa_text
 from betaflow.files import plain, write_text
 from betaflow.stages.sources import NARROW, named
 from betaflow.study.fault_tree import FaultTree
+from betaflow.study.system import Logic
 
 EXPORT = "fault_tree.xml"
 _DRAWN = 150
@@ -88,11 +89,7 @@ def _alpha_cuts(spec: FaultTree, analysis: Analysis, notes: list[str]) -> list[d
 def _doubts(analysis: Analysis, links: Links, interval: list[float], notes: list[str]) -> list[str]:
     """Grounds for doubt. Where dependence is unknown but does no harm, that goes into `notes`."""
     whole, (low, high) = analysis.probability, interval
-    reasons = [
-        f"It rests on {links.title(event)}, which is doubtful."
-        for event in links.by_event
-        if links.entry(event)["verdict"] == "doubtful"
-    ]
+    reasons = [f"It rests on {title}, which is doubtful." for title in links.doubtful()]
     if links.is_hybrid:
         notes.append("The modes take their worst case over the interval variables. The interval covers the best too.")
     wide = max(high - whole, 0 if links.is_hybrid else whole - low) > NARROW * whole + 1e-280
@@ -100,8 +97,8 @@ def _doubts(analysis: Analysis, links: Links, interval: list[float], notes: list
     if sizes["dependence"] > _MATTERS * whole:
         loose = _listed([links.title(event) for event in analysis.dependence.loose])
         (reasons if wide and sizes["dependence"] > NARROW / 2 * whole else notes).append(
-            f"Variables are shared between {loose} and other events, in a way that was not simulated. The probability "
-            "takes them as independent, and the interval allows for any dependence."
+            f"Some events share variables but have no simulated joint outcomes ({loose}). The probability takes them "
+            "as independent, and the interval allows for any dependence."
         )
     if wide and sizes["sampling"] > NARROW / 2 * whole:
         reasons.append(
@@ -142,11 +139,15 @@ def analyse(
     resonance: Any = None,
     interference: Any = None,
     sources: Mapping[Link, frozenset[str]] | None = None,
+    logic: Logic | None = None,
 ) -> dict[str, Any]:
-    """`sources` gives the variables behind each linked result. Results that share one are dependent."""
+    """`sources` gives the variables behind each linked result. Results that share one are dependent.
+
+    `logic` is the study's system of failure modes.
+    """
     with named("fault_tree"):
         model = load_model(spec, folder)
-    tree, links = model.tree, Links(model.links, simulation, resonance, interference, sources or {})
+    tree, links = model.tree, Links(model.links, simulation, resonance, interference, sources or {}, logic)
     events, dependence = Events(model, links.outcomes()), links.dependence()
     remark = "Linked events that depend on one another are written as independent ones."
     text = open_psa_text(tree, list(events.p), model.labels, remark * bool(dependence.modes or dependence.loose))

@@ -99,5 +99,6 @@ def fault_tree(job: Job) -> None:
     products = zip(layout.LINKS, (layout.SIMULATION, layout.RESONANCE, layout.INTERFERENCE), strict=True)
     simulation, *others = [read_json(job.out / name) if kind in kinds else None for kind, name in products]
     sources = {link: _sources(job.case, *link) for link in tree.links}
-    results = analyse(tree, job.case.folder, job.out, simulation, others[0], others[1], sources)
+    logic = job.case.study.logic if simulation else None
+    results = analyse(tree, job.case.folder, job.out, simulation, others[0], others[1], sources, logic)
     write_json(job.out / layout.FAULT_TREE, results)
