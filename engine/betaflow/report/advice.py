@@ -99,9 +99,11 @@ def next_steps(findings: Findings, results: list[Result]) -> Iterator[str]:
         elif allowed and status == "undecided":
             yield f"{_undecided(findings, lead, allowed)} {levers}".strip()
         else:
-            if allowed and lead.reach[1] > 0 and findings.runs and not doubtful:
-                yield f"No more runs are needed: Pf is at most {text.number(lead.reach[1] / allowed, 2)} times the target."
-            yield f"{levers} Check the data behind {'these first' if levers else 'the inputs'}: Pf rests on them.".strip()
+            if allowed and findings.runs and not doubtful and judgement(results, allowed)[0] == "met":
+                share = text.number(100 * lead.reach[1] / allowed, 2)
+                yield f"No more runs are needed: the interval ends at {share}\u00a0% of the Pf that the target allows."
+            subject = "these first" if levers else "the inputs"
+            yield f"{levers} Check the data behind {subject}: Pf rests on them.".strip()
         if allowed and status != "met" and lead.kind == "system":
             yield from _shift(findings, lead, allowed)
     apart = [each for each in results[1:] if each.judged and each.kind != "mode"]
