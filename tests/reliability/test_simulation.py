@@ -116,5 +116,5 @@ def test_form_says_when_it_does_not_converge():
 
 def test_subset_simulation_is_unbiased_in_many_dimensions():
     rng = np.random.default_rng(1)
-    found = [subset_simulation(lambda u: 4 - u.sum(axis=1) / math.sqrt(50), 50, rng).probability for _ in range(25)]
+    found = [subset_simulation(lambda u: 4 - u.sum(axis=1) / math.sqrt(50), 50, rng).probability for _ in range(60)]
     assert np.mean(found) == pytest.approx(tail(4), rel=0.12)

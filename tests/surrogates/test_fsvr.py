@@ -71,3 +71,13 @@ def test_tuning_beats_untuned_parameters_on_new_runs():
     errors = [np.std(model.predict(new) - truth) for model in (tuned, FuzzyNuSVR(c=3, sigma=0.1).fit(x, y))]
     assert errors[0] < min(0.04, errors[1] / 2)
     assert FuzzyNuSVR(**tuned.best_params_).fit(x, y).predict(new) == pytest.approx(tuned.predict(new))
+
+
+def test_repeated_runs_on_a_plane_never_break_the_solver():
+    rng = np.random.default_rng(0)
+    for _ in range(500):
+        x = rng.random((rng.integers(5, 40), rng.integers(1, 4)))
+        x = np.vstack([x, x[:3]])
+        y = x.sum(axis=1) + (np.arange(len(x)) < 3) * rng.choice([0, 1e-3, 1e-6])
+        p = Parameters.from_genes(rng.uniform([0.7, 0.3, 0, 0.5, 0], 1), x.shape[1])
+        assert FuzzyNuSVR(**vars(p)).fit(x, y).predict(x) == pytest.approx(y, abs=0.01)

@@ -98,7 +98,9 @@ def _surrogates(results: dict[str, Any]) -> Iterator[str]:
     for name, fit in results.get("surrogates", {}).items():
         form = fit["kind"] + ("" if fit["transform"] == "none" else f" of the {fit['transform'].replace('_', ' ')}")
         r2 = "" if fit["cv_r2"] is None else f" (R2 {fit['cv_r2']:.5f})"
-        yield f"Surrogate of {name}: {form}, cross-validated error {_number(fit['cv_rmse'], '.3g')}{r2}"
+        share = fit["cv_relative_error"]
+        error = _number(fit["cv_rmse"], ".3g") + r2 if share is None else f"{100 * share:.2g} %"
+        yield f"Surrogate of {name}: {form}, cross-validated error {error}"
 
 
 def _doubts(results: dict[str, Any]) -> Iterator[str]:

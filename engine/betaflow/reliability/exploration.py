@@ -11,6 +11,7 @@ from betaflow.reliability.problem import Observations
 
 _REACH = 0.88  # a run covers a direction when it goes this share of the radius along it
 _MAX_RADIUS = 6.5
+_CHEAP = 36  # runs
 _FILLED = 12  # in more dimensions a probe has variables enough at their extremes
 
 
@@ -83,7 +84,7 @@ def probes(state: LimitState, directions: Array, distance: float, rng: np.random
         return _embed(state, distance * np.array(chosen).reshape(-1, dimensions))
     is_axis = np.abs(directions).max(axis=1) > 1 - 1e-9
     axes = rng.permutation(directions[is_axis])
-    group = -(-dimensions // (3 if dimensions <= 12 else 6))
+    group = -(-dimensions // (3 if dimensions <= _FILLED else 6))
     rows = np.zeros((-(-len(axes) // group), dimensions))
     for axis in axes:
         free = np.flatnonzero((rows @ axis == 0) & ((rows != 0).sum(axis=1) < group))
@@ -94,8 +95,30 @@ def probes(state: LimitState, directions: Array, distance: float, rng: np.random
     if dimensions <= _FILLED:
         for row in rows:
             fills = (row == 0) * rng.choice([-0.5, 0.5], (8, dimensions))
-            change = state.margin(_embed(state, distance * (row + fills))) - state.margin(
-                _embed(state, distance * row[None])
-            )
+            margins = state.margin(_embed(state, distance * np.vstack([row + fills, row])))
+            change = margins[:-1] - margins[-1]
             row += fills[np.argmin(np.where(change < 0, -3 * change, change))]
     return _embed(state, distance * np.vstack([directions[~is_axis], rows]))
+
+
+def oblique_probes(state: LimitState, runs: Observations, distance: float, rng: np.random.Generator) -> Array:
+    """Runs for the directions between the axes, which are too many to cover, while the study is still cheap.
+
+    Each is the corner of a cube that reaches the most random directions that no run has reached yet.
+    """
+    columns, count = random_inputs(state), min(_CHEAP - len(runs), 12)
+    if len(columns) <= 3 or count < 3:
+        return np.empty((0, state.dimensions))
+    directions = rng.standard_normal((2000, len(columns)))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    visited = state.problem.inputs.coordinates(runs.points)[:, columns]
+    corners = 0.75 * distance * rng.choice([-1, 1], (400, len(columns)))
+    typical, margins = state.margin(np.zeros((1, state.dimensions))), state.margin(_embed(state, corners))
+    corners = corners[np.abs(margins - typical) <= np.median(np.abs(margins - typical))]
+    directions = directions[(directions @ visited.T).max(axis=1) < _REACH * distance]
+    covers = corners @ directions.T >= _REACH * distance
+    chosen: list[int] = []
+    while len(chosen) < count and covers.any():
+        chosen.append(int(covers.sum(axis=1).argmax()))
+        covers = covers[:, ~covers[chosen[-1]]]
+    return _embed(state, corners[chosen])

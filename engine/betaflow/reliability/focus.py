@@ -8,12 +8,17 @@ import numpy as np
 from betaflow.arrays import Array, squared_distances
 from betaflow.reliability.problem import Mode, Observations, Problem
 from betaflow.surrogates.fitted import Fitted, ranked
+from betaflow.surrogates.transforms import logarithm
 
 _RECENT = 8
 _BRACKET = 0.4  # standard deviations
 _MOST_PAIRS = 4_000_000
 ENOUGH_NEAR = 4
 """Runs near a limit state that a trusted result rests on."""
+
+
+def _skew(y: Array) -> float:
+    return float(abs(np.mean(((y - y.mean()) / (y.std() or 1)) ** 3)))
 
 
 def remoteness(problem: Problem, mode: Mode, runs: Observations) -> Array:
@@ -23,9 +28,11 @@ def remoteness(problem: Problem, mode: Mode, runs: Observations) -> Array:
     that jumps is never near its limit, so a run also counts when another one close by lies on the other side.
     """
     y = runs.responses[mode.response][runs.succeeded]
-    typical = y[: max(int(runs.succeeded[: runs.design].sum()), 2)]
+    design, (limit, limit_scatter) = max(int(runs.succeeded[: runs.design].sum()), 2), problem.limit_moments(mode)
+    if (log := logarithm(y)) and log.holds(limit) and _skew(log(y[:design])) < _skew(y[:design]) - 0.5:
+        y, limit, limit_scatter = log(y), float(log(limit)), limit_scatter / abs(limit)  # a life, say
+    typical = y[:design]
     centre, scatter = float(np.median(typical)), float(typical.std() or y.std())
-    limit, limit_scatter = problem.limit_moments(mode)
     if scatter == 0 and limit_scatter == 0:
         return np.full(len(y), np.inf)
     share = scatter**2 / (scatter**2 + limit_scatter**2)

@@ -8,11 +8,12 @@ import numpy as np
 from betaflow.arrays import Array
 from betaflow.reliability import exploration
 from betaflow.reliability.acquisition import informative_runs
-from betaflow.reliability.assessment import Assessment, assess
+from betaflow.reliability.assessment import UNSEEN, Assessment, assess
 from betaflow.reliability.limit_state import LimitState, alpha_box, interval_box
 from betaflow.reliability.population import Band
 from betaflow.reliability.problem import Observations, Problem
 from betaflow.reliability.subset import FLOOR
+from betaflow.reliability.surprises import follow_ups
 from betaflow.study.analysis import Refinement
 from betaflow.surrogates.fitted import Fitted
 
@@ -56,13 +57,17 @@ def _into_the_unknown(assessment: Assessment, tolerance: float, rng: np.random.G
     return inputs.coordinates(population.points[rows][:, : len(inputs)])
 
 
+def _inputs_at(state: LimitState, u: Array) -> Array:
+    """The solver's inputs at `u`, in standard coordinates, with interval variables at their worst."""
+    inputs = state.problem.inputs
+    return inputs.coordinates(state.points(u)[:, : len(inputs)]) if len(u) else np.empty((0, len(inputs)))
+
+
 def _probes(assessment: Assessment, rng: np.random.Generator) -> Array:
-    inputs, state = assessment.state.problem.inputs, assessment.state
-    directions, distance = assessment.unexplored(thorough=True)
-    if not len(directions):
-        return np.empty((0, len(inputs)))
-    u = exploration.probes(state, directions, 1.03 * distance, rng)
-    return inputs.coordinates(state.points(u)[:, : len(inputs)])
+    state, (directions, distance) = assessment.state, assessment.unexplored(thorough=True)
+    return _inputs_at(
+        state, exploration.probes(state, directions, 1.03 * distance, rng) if len(directions) else directions
+    )
 
 
 def _wanted(assessment: Assessment, tolerance: float, steady: bool, batch: int, rng: np.random.Generator) -> Array:
@@ -94,7 +99,10 @@ def next_step(
     assessment = assess(system, runs, _SAMPLES, rng)
     band = assessment.band
     steady = previous_pf is None or abs(band.pf - previous_pf) <= settings.tolerance * band.pf + FLOOR
-    u = _wanted(assessment, settings.tolerance, steady, batch, rng)
+    radius = exploration.radius(band.pf, UNSEEN)
+    u = follow_ups(system, runs, radius)
+    if len(u) < batch:
+        u = np.vstack([u, _wanted(assessment, settings.tolerance, steady, batch - len(u), rng)])
     others = [replace(system, best_case=True)] if system.box else []
     others += [replace(system, logic=name) for name in problem.modes if name != problem.system]
     others += [replace(system, box=alpha_box(problem, a), best_case=best) for a in alpha_cuts for best in (False, True)]
@@ -105,6 +113,8 @@ def next_step(
         if state.logic == system.logic or other.band.high >= _MODE_SHARE * band.pf:
             tolerance = settings.tolerance if state.logic == system.logic else max(settings.tolerance, _MODE_TOLERANCE)
             u = _wanted(other, tolerance, True, batch, rng)
+    if not len(u) and FLOOR < band.pf < 1 - FLOOR:
+        u = _inputs_at(system, exploration.oblique_probes(system, runs, radius, rng))
     values = problem.inputs.solver_values(u)
     known = {tuple(row) for row in runs.points.x}
     fresh = [row for row in dict.fromkeys(map(tuple, values)) if row not in known]

@@ -34,12 +34,13 @@ def quality(problem: Problem, response: str, runs: Observations, fitted: Fitted)
     details = dict(fitted.details)
     held_out = np.array(details.pop("held_out", fitted.held_out), dtype=float)
     errors, near = fitted.observed - held_out, focus.distances(problem, response, runs) <= 1
-    variance = float(fitted.observed.var())
+    variance, logarithmic = float(fitted.observed.var()), fitted.recipe.transform == "log"
     return {
         **{key: value for key, value in asdict(fitted.recipe).items() if value is not None},
         **details,
         "runs": len(errors),
         "cv_rmse": np.sqrt(np.mean(errors**2)),
+        "cv_relative_error": np.sqrt(np.mean(np.log(held_out / fitted.observed) ** 2)) if logarithmic else None,
         "cv_r2": 1 - np.mean(errors**2) / variance if variance else None,
         "runs_near_limit": int(near.sum()),
         "cv_rmse_near_limit": np.sqrt(np.mean(errors[near] ** 2)) if near.any() else None,

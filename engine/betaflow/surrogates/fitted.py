@@ -14,6 +14,7 @@ from betaflow.surrogates.transforms import Transform
 from betaflow.uncertainty.space import Points
 
 _TAIL = 4  # degrees of freedom of the Student law that scores held-out errors
+_LEAST_INFLATION = 0.7
 
 
 @dataclass(frozen=True)
@@ -97,13 +98,12 @@ class Fitted:
         recent = float(np.sqrt(np.mean(np.minimum(unseen_scores**2, 25)))) if len(unseen_scores) else 1.0
         if isinstance(self.model, Ensemble):
             misfit = float(np.sqrt(np.average(self.residuals**2, weights=weights)))
-            return replace(
-                self, model=replace(self.model, misfit=max(misfit, 1e-8 * self.model.misfit)), inflation=max(recent, 1)
-            )
+            model = replace(self.model, misfit=max(misfit, 1e-8 * self.model.misfit))
+            return replace(self, model=model, inflation=max(recent, _LEAST_INFLATION))
         scores = self.residuals / self.deviations
         roughness, factors = fit_roughness(self.model.mean.centres, scores)
         held_out = float(np.sqrt(np.average((scores / factors) ** 2, weights=weights)))
-        return replace(self, inflation=max(held_out, recent, 0.7), roughness=roughness)
+        return replace(self, inflation=max(held_out, recent, _LEAST_INFLATION), roughness=roughness)
 
 
 def ranked(candidates: Sequence[Fitted], weights: Array | None = None, limits: Sequence[float] = ()) -> list[Fitted]:

@@ -92,6 +92,7 @@ def solve_dual(kernel: Array, upper: Array, lower: Array, c: float, nu: float, t
     by_bias, by_tube, signs, ones = np.empty(shape), np.empty(shape), np.empty(shape), np.ones(shape)
     factor, beta, pooled = np.empty((size, size)), np.zeros(size), np.empty(size)
     bias = tube = 0.0
+    best, least = (beta.copy(), bias, tube), np.inf
     for iteration in range(61):
         gap = objective = infeasible = balance = 0.0
         surplus = -nu * size
@@ -114,8 +115,12 @@ def solve_dual(kernel: Array, upper: Array, lower: Array, c: float, nu: float, t
                 pooled[i] += ease[block, i]
                 balance += _SIGN[block] * x[block, i]
                 surplus += x[block, i]
+        # Near the end the equations of degenerate data lose their digits, and further steps lead away again.
+        error = max(gap, infeasible / 100, abs(balance) + abs(surplus))
+        if error < least:
+            best, least = (beta.copy(), bias, tube), error
         allowed = tolerance * abs(objective) + 1e-11 * size
-        if (gap < allowed and infeasible < 100 * allowed) or gap < 1e-3 * allowed or iteration == 60:
+        if error < allowed or gap < 1e-3 * allowed or not error < 1e4 * least or iteration == 60:
             break
         for i in range(size):
             for k in range(i + 1):
@@ -159,4 +164,4 @@ def solve_dual(kernel: Array, upper: Array, lower: Array, c: float, nu: float, t
                 room[block, i] -= length * dx[block, i]
                 z[block, i] += length * dz[block, i]
                 w[block, i] += length * dw[block, i]
-    return beta, bias, tube
+    return best
