@@ -20,6 +20,10 @@ def check_numbers(case: Case) -> None:
 
             varying = {name: v for name, v in study.variables.items() if not isinstance(v, float)}
             Space({name: v for name, v in varying.items() if constant_value(v) is None}, study.correlation)
+        if study.linked_analyses:
+            from betaflow.stages import linked
+
+            linked.check(case)
         if study.fault_tree and study.fault_tree.files:
             from betaflow.stages.fault_tree import check
 

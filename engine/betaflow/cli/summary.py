@@ -80,18 +80,18 @@ def _beside_the_default(results: dict[str, Any]) -> Iterator[str]:
 
 
 def _linked(results: dict[str, Any]) -> Iterator[str]:
-    rows = [
-        [f"resonance {name}", f"reliability {e['reliability']:.7g}", _verdict(e)]
-        for name, e in results.get("resonance", {}).items()
-    ]
-    rows += [
-        [f"interference {name}", f"Pf {_number(e['pf'], '.5e')}", _verdict(e)]
-        for name, e in results.get("interference", {}).items()
+    found = [
+        (f"{k} {name}", e["pf"], e) for k in ("resonance", "interference") for name, e in results.get(k, {}).items()
     ]
     if tree := results.get("fault_tree"):
-        bounds = f" ({_range(tree['interval'])})" if len(set(tree.get("interval") or ())) > 1 else ""
-        rows.append(["fault tree", f"top event {_number(tree['probability'], '.5e')}{bounds}", _verdict(tree)])
-    yield from _table(rows) if rows else ()
+        found.append(("fault tree", tree["probability"], tree))
+    rows = [["", "probability", "reliability", "interval", "verdict"]]
+    for name, probability, entry in found:
+        ends = [_number(end, ".2e") for end in entry.get("interval") or ()]
+        interval = " to ".join(ends) if len(set(ends)) > 1 else "-"
+        reliability = f"{1 - probability:.7f}" if probability > 1e-7 else "> 0.9999999"
+        rows.append([name, _number(probability, ".5e"), reliability, interval, _verdict(entry)])
+    yield from _table(rows) if found else ()
 
 
 def _surrogates(results: dict[str, Any]) -> Iterator[str]:

@@ -18,11 +18,11 @@ from betaflow.fault_tree.links import Links
 from betaflow.fault_tree.model import Link, Model, load_model
 from betaflow.fault_tree.writing import open_psa_text
 from betaflow.files import plain, write_text
+from betaflow.stages import layout
 from betaflow.stages.sources import NARROW, named
 from betaflow.study.fault_tree import FaultTree
 from betaflow.study.system import Logic
 
-EXPORT = "fault_tree.xml"
 _DRAWN = 150
 _MATTERS = 0.01
 
@@ -151,7 +151,7 @@ def analyse(
     events, dependence = Events(model, links.outcomes()), links.dependence()
     remark = "Linked events that depend on one another are written as independent ones."
     text = open_psa_text(tree, list(events.p), model.labels, remark * bool(dependence.modes or dependence.loose))
-    write_text(out / EXPORT, text)
+    write_text(out / layout.FAULT_TREE_XML, text)
     try:
         analysis = Analysis(tree, build(tree, spec.max_nodes), events, dependence)
     except TooLarge:

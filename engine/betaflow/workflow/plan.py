@@ -1,6 +1,7 @@
 """The jobs of a study, each with the settings and the code that its product depends on."""
 
 import hashlib
+import os
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -25,7 +26,7 @@ _PRODUCTS = {
     "hybrid": [layout.HYBRID],
     "resonance": [layout.RESONANCE],
     "interference": [layout.INTERFERENCE],
-    "fault_tree": [layout.FAULT_TREE],
+    "fault_tree": [layout.FAULT_TREE, layout.FAULT_TREE_XML],
     "results": [layout.RESULTS],
     "report": [layout.REPORT],
 }
@@ -112,7 +113,8 @@ class Plan:
         if isinstance(solver, TableSolver):
             from betaflow.solvers.table import table_files
 
-            files = {"table": [[path.name, file_digest(path)] for path in table_files(solver, case.folder)]}
+            paths = table_files(solver, case.folder)
+            files = {"table": [[os.path.relpath(path, case.folder), file_digest(path)] for path in paths]}
             collect = self._add("collect", case.settings("solver") | files | sources, [design])
         else:
             count = self._batches()
@@ -156,9 +158,9 @@ class Plan:
             if analyses:
                 named = {name: variables[name] for each in analyses.values() for name in each.variables}
                 needs = self.of("simulate") if any(each.responses for each in analyses.values()) else []
-                self._add(stage, case.settings(stage, "seed") | {"variables": named}, needs)
+                self._add(stage, case.settings(stage, "seed", "correlation") | {"variables": named}, needs)
         if tree := study.fault_tree:
             paths = [case.folder / name for name in tree.files]
             files = {"files": [file_digest(path) if path.is_file() else None for path in paths]}
             needs = [self.tasks[stage] for stage in sorted({layout.LINKS[kind] for kind, _ in tree.links})]
-            self._add("fault_tree", case.settings("fault_tree") | files, needs)
+            self._add("fault_tree", case.settings("fault_tree", "correlation") | files, needs)
