@@ -28,6 +28,7 @@ def _quality(findings: Findings) -> Table:
         ("Runs", "runs", str),
         ("R²", "cv_r2", "{:.5f}".format),
         ("RMS error", "cv_rmse", lambda value: text.number(value, 3)),
+        ("Relative error", "cv_relative_error", lambda value: f"{text.number(100 * value, 2)}\u00a0%"),
         ("Runs near the limit", "runs_near_limit", str),
         ("RMS error near the limit", "cv_rmse_near_limit", lambda value: text.number(value, 3)),
         ("Unit", "unit", None),
