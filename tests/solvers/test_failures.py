@@ -38,6 +38,25 @@ def test_a_short_history_fails(bench, expected):
     assert [run.failure is None for run in runs] == [True, False, True]
 
 
+@pytest.mark.parametrize(("uneven", "failed"), [(False, 1), (True, 0)])
+def test_a_history_shorter_than_the_others_has_failed_unless_runs_are_uneven(bench, uneven, failed):
+    bench.command(after="[ $x != 1 ] || { head -3 out.csv > short; mv short out.csv; }", uneven=uneven)
+    bench.solve(5)
+    assert len(bench.runner().failed()) == failed
+
+
+def test_files_that_never_end_their_last_line_are_whole(bench):
+    bench.command(output=r'printf "t,y\n0,0\n1,$x.5" > out.csv')
+    assert [run.outputs["y"].values[-1] for run in bench.solve(3)] == [0.5, 1.5, 2.5]
+
+
+def test_names_are_matched_as_in_tables_and_the_exact_one_wins(bench):
+    bench.command(output=r"printf 'Time [s];Y [MPa];Z\n0;1,5;7\n1;2,5;8\n' > out.csv; printf 'z\n3\n' > other.csv")
+    (run,) = bench.solve(1, wanted=["y", "z"], read=[{"file": "out.csv", "time": "time"}, {"file": "other.csv"}])
+    assert run.outputs["y"].values.tolist() == [1.5, 2.5] and run.outputs["y"].time.tolist() == [0, 1]
+    assert run.outputs["z"].values.tolist() == [3]
+
+
 def test_nan_in_an_unused_column_fails_nothing(bench):
     bench.command(output=r"printf 't,y,z\n0,1,nan\n1,2,3\n' > out.csv")
     assert bench.solve(1)[0].failure is None

@@ -1,7 +1,11 @@
 """Timeouts, seats, kills and full disks, with real processes."""
 
+import errno
+import fcntl
+import os
 import resource
 import signal
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,6 +14,7 @@ import pytest
 
 from betaflow.errors import RunError
 from betaflow.solvers.runner import stop_all
+from betaflow.solvers.signalling import MARK, end_orphans, marked
 from watching import until
 
 HANG = 'if [ $x -ge 3 -a ! -e "$SHARED/go" ]; then sleep 200 & echo $! $$ >> "$SHARED/pids"; wait; fi'
@@ -53,6 +58,30 @@ def test_two_processes_never_make_the_same_run(bench):
     bench.command("sleep 0.05")
     assert [process.wait() for process in [bench.start(30), bench.start(30)]] == [0, 0]
     assert bench.calls == list(range(30))
+
+
+def test_without_locks_no_job_sweeps_away_the_run_of_another(bench, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "no locks")
+
+    monkeypatch.setattr(fcntl, "flock", unsupported)
+    bench.command('[ $x = 1 ] || until [ -e "$SHARED/go" ]; do sleep 0.02; done')
+    with ThreadPoolExecutor(1) as pool:
+        first = pool.submit(bench.solve, 1)
+        until(lambda: bench.calls)
+        bench.runner().solve([{"x": 1}])
+        (bench.shared / "go").touch()
+        assert first.result()[0].failure is None
+    assert bench.calls == [0, 1]
+
+
+def test_only_marked_processes_are_taken_for_orphans(bench):
+    marks = [str(bench.shared / name) for name in ("ours", "ours2", "theirs")]
+    bench.started += [subprocess.Popen(["sleep", "200"], env=os.environ | {MARK: mark}) for mark in marks]
+    until(lambda: len(marked(marks)) == 3)
+    end_orphans(marks[:1])
+    assert bench.started[0].wait() == -signal.SIGKILL
+    assert [process.poll() for process in bench.started[1:]] == [None, None]
 
 
 def test_cores_reach_the_solver(bench):

@@ -34,7 +34,7 @@ def test_the_same_numbers_through_slurm(partition, calculix):
     calculix.edit(
         solver={"max_parallel": 2, "resources": {"mem_mb": 700, "runtime": 2, "slurm_partition": partition}},
         refinement={"max_runs": 15, "tolerance": 0.001},
-        surrogate={"kind": "rsm", "transform": "log", "cross_terms": False},
+        surrogate={"kind": "kriging"},
         simulation={"samples": 400_000, "jobs": 2},
     )
     calculix.finish(calculix.start("--profile", "slurm", cores=1), seconds=900)

@@ -1,7 +1,7 @@
 """The record of which runs refinement asked for.
 
 A round is written before it is solved, so an interrupted study takes it up again and asks for nothing else. There is
-one journal for each question (limits, responses, surrogates), and a new question starts from the runs of the last.
+one journal for each question (limits, responses, surrogates), and a new question starts from the runs of all others.
 """
 
 from dataclasses import dataclass, field
@@ -31,8 +31,9 @@ class Journal:
         serial = 1 + max((journal.serial for journal in journals), default=0)
         if own := next((journal for journal in journals if journal.path == path), None):
             return cls(path, serial, own.rounds)
-        latest = max(journals, key=lambda journal: journal.serial).rounds if journals else []
-        return cls(path, serial, [{"values": each["values"]} for each in latest])
+        earlier = sorted(journals, key=lambda journal: -journal.serial)
+        distinct = {digest(each["values"]): each["values"] for journal in earlier for each in journal.rounds}
+        return cls(path, serial, [{"values": values} for values in distinct.values()])
 
     @classmethod
     def _read(cls, path: Path) -> "Journal":

@@ -13,10 +13,11 @@ from pathlib import Path
 from betaflow import progress
 from betaflow.errors import BetaflowError, InputError, RunError
 from betaflow.files import digest, read_json, write_json, write_text
+from betaflow.solvers.processes import Interrupted
 from betaflow.solvers.store import Lock
 from betaflow.stages import layout
 from betaflow.stages.job import Job
-from betaflow.workflow.plan import Task
+from betaflow.workflow.plan import Plan, Task
 
 _LINKED = ("resonance", "interference", "fault_tree")
 _IMPORTING = threading.Lock()  # two threads importing NumPy and its kin at once can see half-made modules
@@ -73,6 +74,8 @@ def execute(task: Task, job: Job, ordered: str | None = None) -> None:
     try:
         if ordered not in (None, task.key):
             raise RunError(f"The study changed while the job {task.name} was in the queue. Run it again.")
+        if ordered and (earlier := _stored_error(job.out, task.key)):  # Snakemake lets queued batches start regardless
+            raise earlier
         # A cluster job outlives a launcher that was killed, and must not write beside its successor.
         with contextlib.ExitStack() as held:
             lock = Lock(job.out / ".stages" / f"{task.name}.lock")
@@ -86,13 +89,20 @@ def execute(task: Task, job: Job, ordered: str | None = None) -> None:
         _ERRORS.append(error)
         with contextlib.suppress(OSError):
             write_text(log, f"{error}\n" if error is cause else traceback.format_exc())
-            write_json(job.out / ".stages" / f"{task.name}.error", {"exit": error.exit_code, "message": str(error)})
+            if not isinstance(error, Interrupted):  # the cluster knows better why it ended a job
+                stored = {"key": ordered or task.key, "exit": error.exit_code, "message": str(error)}
+                write_json(job.out / ".stages" / f"{task.name}.error", stored)
         raise error from None
 
 
-def first_error(out: Path) -> BetaflowError | None:
+def _stored_error(out: Path, *keys: str) -> BetaflowError | None:
+    """The error of a job with one of these keys. Jobs that an earlier study left in the queue have others."""
+    for stored in map(read_json, sorted(out.glob(".stages/*.error"))):
+        if stored["key"] in keys:
+            return (InputError if stored["exit"] == InputError.exit_code else RunError)(stored["message"])
+    return None
+
+
+def first_error(out: Path, plan: Plan) -> BetaflowError | None:
     """Why a job failed, in this process or on a cluster."""
-    for path in () if _ERRORS else sorted((out / ".stages").glob("*.error")):
-        stored = read_json(path)
-        return (InputError if stored["exit"] == InputError.exit_code else RunError)(stored["message"])
-    return _ERRORS[0] if _ERRORS else None
+    return _ERRORS[0] if _ERRORS else _stored_error(out, *(task.key for task in plan.tasks.values()))

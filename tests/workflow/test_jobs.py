@@ -1,0 +1,81 @@
+"""What jobs ask for and what they are told, without starting Snakemake."""
+
+import pytest
+
+from betaflow.errors import InputError, RunError
+from betaflow.stages.case import Case
+from betaflow.stages.job import Job
+from betaflow.stages.journal import Journal
+from betaflow.workflow import execution
+from betaflow.workflow.cluster import Order
+from betaflow.workflow.rules import Flow
+
+
+def test_resources_are_scaled_from_one_run_to_each_job(fresh):
+    resources = {"mem_mb": 4e3, "runtime": 10, "max_runtime": 600, "slurm_account": "blades", "gpu": 1}
+    fresh.edit(
+        solver={"cores": 2, "retries": 1, "max_parallel": 3, "resources": resources},
+        refinement={"max_runs": 200},
+        simulation={"samples": 2_400_000_000, "jobs": 10},
+    )
+    flow = Flow(Case.load(fresh.study), fresh.out, cores=8, cluster_jobs=50)
+    place = {"slurm_account": "blades"}
+    assert [len(flow.plan.of(stage)) for stage in ("solve", "sample")] == [3, 10]
+    assert [flow.threads(stage) for stage in ("solve", "refine", "sample")] == [2, 8, 8]
+    assert flow.resources("solve") == place | {"gpu": 1, "mem_mb": 4000, "runtime": 10 * 4 * 2 + 5}
+    assert flow.resources("refine") == place | {"gpu": 1, "mem_mb": 3 * 4000 + 1000, "runtime": 600}
+    assert flow.resources("sample") == place | {"mem_mb": 1000, "runtime": 15}
+
+
+@pytest.mark.parametrize("resources", [{"runtime": "2h"}, {"mem_mb": 0}, {"slurm-partition": "a"}])
+def test_resources_that_cannot_be_scaled_or_passed_on_are_refused(fresh, resources):
+    fresh.edit(solver={"resources": resources})
+    with pytest.raises(InputError, match=next(iter(resources))):
+        Case.load(fresh.study)
+
+
+def test_only_work_that_is_worth_a_queue_is_sent(solved):
+    def sent():
+        flow = Flow(Case.load(solved.study), solved.out, cores=1, cluster_jobs=50)
+        return [stage for stage in ("solve", "simulate") if not flow.is_local(stage)]
+
+    assert sent() == []
+    solved.edit(design={"samples": [12, 1]}, simulation={"samples": 10**9})
+    assert sent() == ["solve", "simulate"]
+
+
+def test_a_queued_job_refuses_a_study_that_has_changed(solved, monkeypatch):
+    monkeypatch.setattr(execution, "_ERRORS", [])
+    order = Order.decode(Flow(Case.load(solved.study), solved.out, 1, 50).order().encode())
+    assert order.study == str(solved.study)
+    (solved.folder / "factor.txt").write_text("2\n")
+    flow = Flow(Case.load(solved.study), solved.out, 1)
+    with pytest.raises(RunError, match="changed while"):
+        execution.execute(flow.plan.of("solve")[0], Job(flow.case, flow.out, "1of1"), order.keys["solve"])
+    assert solved.calls == []
+
+
+def test_batches_that_leave_the_queue_after_an_early_stop_make_no_run(solved, monkeypatch):
+    monkeypatch.setattr(execution, "_ERRORS", [])
+    monkeypatch.setenv("SHARED", str(solved.shared))
+    (solved.folder / "factor.txt").write_text("2\n")
+    solved.hook("echo no licence; exit 1")
+    flow = Flow(Case.load(solved.study), solved.out, 1, cluster_jobs=2)
+    for task in flow.plan.of("solve"):
+        with pytest.raises(RunError, match="no licence"):
+            execution.execute(task, Job(flow.case, flow.out, task.part), task.key)
+    assert len(solved.calls) == 5
+
+
+def test_a_new_question_starts_from_the_runs_of_all_earlier_ones(fresh):
+    def ask(limit, *points):
+        fresh.edit(refinement={"max_runs": 50}, failure_modes={"overload": {"response": "peak", "above": limit}})
+        journal = Journal.open(Case.load(fresh.study), fresh.out)
+        journal.rounds += [{"values": [[point, 5.0]]} for point in points]
+        journal.save()
+        return [each["values"][0][0] for each in journal.rounds]
+
+    assert ask(17, 1.0) == [1]
+    assert ask(18, 2.0) == [1, 2]
+    assert ask(17, 3.0) == [1, 3]
+    assert ask(19) == [1, 3, 2]
