@@ -32,7 +32,7 @@ KEPT = Path(__file__).parent / "kept/blade_direct.npz"
 FORMAT, SEED, SAMPLES = 1, 2018, 20_000
 RESPONSES = ("stress", "peak_strain", "life")
 SURROGATES = {"rsm": "Quadratic surface", "fsvr": "Fuzzy ν-SVR", "kriging": "Kriging"}
-_CHECKPOINT, _RESOLVED = 250, 50
+_CHECKPOINT, _RESOLVED, _FRESH_BLOCKS = 250, 50, 200
 
 
 def samples(problem: Problem) -> Points:
@@ -88,20 +88,47 @@ def _row(method: str, runs: int, failed: dict[str, Array], direct: dict[str, Arr
     return f"| {method} | {runs:,} | {' | '.join(cells)} | {missed} | {false} | {seconds:.3g} |"
 
 
-def _print_coverage(reliability: dict[str, Any], direct: dict[str, Array], on_samples: dict[str, Array]) -> None:
-    print(f"\nThe example study as shipped ({reliability['solver']['runs']} solver runs):\n")
-    print("| | Pf | 95 % interval | Verdict | Direct Pf | Its 95 % interval | Covers it | Overlaps | Same samples |")
-    print("|---|--:|--:|---|--:|--:|---|---|--:|")
+def sharpened(problem: Problem, points: Points, responses: Array) -> dict[str, tuple[float, float]]:
+    """Each Pf and its standard error, with a control variate that takes the luck of the draw out of the direct count.
+
+    The control is a quadratic in the logarithms, fitted to all the solves and owing nothing to Betaflow's surrogates.
+    Its Pf on many fresh samples is corrected by its errors on the solved ones.
+    """
+    inputs = len(problem.inputs)
+    rows, columns = np.triu_indices(inputs + 1)
+
+    def terms(at: Points) -> Array:
+        z = np.column_stack([np.ones(len(at)), at.z[:, :inputs]])
+        return z[:, rows] * z[:, columns]
+
+    def failing(at: Points, table: Array) -> Array:
+        return np.array(list(failures(problem, at, dict(zip(RESPONSES, table.T, strict=True))).values()), dtype=float)
+
+    weights = np.linalg.lstsq(terms(points), np.log(responses.astype(float)))[0]
+    errors = failing(points, responses) - failing(points, np.exp(terms(points) @ weights))
+    rng = np.random.default_rng(SEED)
+    fresh = (problem.space.points(rng.standard_normal((SAMPLES, len(problem.space)))) for _ in range(_FRESH_BLOCKS))
+    pf = np.mean([failing(at, np.exp(terms(at) @ weights)).mean(axis=1) for at in fresh], axis=0)
+    variance = ((errors**2).sum(axis=1) + 1) / SAMPLES**2 + pf / (_FRESH_BLOCKS * SAMPLES)
+    estimates = zip(pf + errors.mean(axis=1), np.sqrt(variance), strict=True)
+    return dict(zip([*problem.modes, "system"], estimates, strict=True))
+
+
+def _print_coverage(
+    reliability: dict[str, Any], direct: dict[str, Array], controlled: dict[str, tuple[float, float]]
+) -> None:
+    print("\nThe example study's own answer, and whether its 95 % interval covers each direct estimate. The plain")
+    print("count has a wide interval of its own. A control variate on the same solves narrows it.\n")
+    print("| | Pf | Verdict | Direct count | Covered | Direct, with a control variate | Covered |")
+    print("|---|--:|---|--:|---|--:|---|")
     for name, entry in (reliability["modes"] | {"system": reliability["system"]}).items():
-        pf, (low, high) = direct[name].mean(), entry["interval"]
-        least, most = binomtest(int(direct[name].sum()), SAMPLES).proportion_ci()
-        covers, overlaps = ("yes" if holds else "no" for holds in (low <= pf <= high, low <= most and least <= high))
-        print(
-            f"| {name} | {entry['pf']:.2e} | {low:.2e} to {high:.2e} | {entry['verdict']} | {pf:.2e} | "
-            f"{least:.2e} to {most:.2e} | {covers} | {overlaps} | {on_samples[name].mean():.2e} |"
-        )
-    print("\nThe direct estimate has a sampling error of its own. The last column is free of that difference: it is")
-    print("the study's surrogates on the direct estimate's samples.")
+        (low, high), (pf, error) = entry["interval"], controlled[name]
+        counted = (direct[name].mean(), *binomtest(int(direct[name].sum()), SAMPLES).proportion_ci())
+        cells = [name, f"{entry['pf']:.2e} ({low:.2e} to {high:.2e})", entry["verdict"]]
+        for value, least, most in (counted, (pf, pf - 1.96 * error, pf + 1.96 * error)):
+            overlap = "no, but the intervals overlap" if low <= most and least <= high else "no"
+            cells += [f"{value:.2e} ({least:.2e} to {most:.2e})", "yes" if low <= value <= high else overlap]
+        print(f"| {' | '.join(cells)} |")
 
 
 def main() -> None:
@@ -131,7 +158,7 @@ def main() -> None:
             predicted, seconds = _predict(job, problem, points)
             failed = failures(problem, points, predicted)
             print(_row(title, results["reliability"]["solver"]["runs"], failed, direct, seconds), flush=True)
-    _print_coverage(results["reliability"], direct, failed)
+    _print_coverage(results["reliability"], direct, sharpened(problem, points, responses))
 
 
 if __name__ == "__main__":
