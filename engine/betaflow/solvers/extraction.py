@@ -34,13 +34,13 @@ def extract(run: Run, responses: Mapping[str, Response]) -> dict[str, float]:
     extrema = {}
     for name, response in responses.items():
         try:
-            extrema[name] = _reduce(_derive(run, name, response), response)
+            extrema[name] = _reduce(derive(run, name, response), response)
         except InputError as error:
             raise InputError(f"responses.{name}, run {run.id}: {error}") from None
     return extrema
 
 
-def _derive(run: Run, name: str, response: Response) -> Output:
+def derive(run: Run, name: str, response: Response) -> Output:
     source = response.source or name
     if source in run.outputs:
         return run.outputs[source]

@@ -13,7 +13,7 @@ from betaflow.report.drawing.chart import DOTTED, Chart
 from betaflow.report.drawing.scales import Axis
 from betaflow.report.findings import Findings, Runs
 from betaflow.report.sections import stress_field
-from betaflow.solvers.extraction import _derive
+from betaflow.solvers.extraction import derive
 from betaflow.solvers.runs import Output
 from betaflow.study.responses import Response
 from betaflow.study.solver import BladeSolver
@@ -42,7 +42,7 @@ def _read(findings: Findings, runs: Runs, names: list[str]) -> dict[str, _Histor
         for name, histories in list(found.items()):
             response, value = findings.study.responses[name], runs.responses[name][rows[run.id]]
             output, severity = (
-                _derive(run, name, response),
+                derive(run, name, response),
                 value * sides.get(name, 1 - 2 * (response.extremum == "min")),
             )
             if output.time is None or not output.time.size or np.ptp(output.time) == 0:

@@ -1,0 +1,22 @@
+"""Run every speed benchmark, each in a process of its own, and print the tables: python -m benchmarks"""
+
+import subprocess
+import sys
+
+NAMES = (
+    "surrogates",
+    "simulation",
+    "fe_models",
+    "blade_study",
+    "reruns",
+    "scaling",
+    "command_overhead",
+    "reading",
+    "fault_trees",
+)
+
+failed = []
+for name in NAMES:
+    print(f"\n## {name}\n", flush=True)
+    failed += [name] if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode else []
+sys.exit(f"These did not finish: {', '.join(failed)}." if failed else 0)
