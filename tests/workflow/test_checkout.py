@@ -44,7 +44,6 @@ def test_a_study_is_interrupted_resumed_and_shared_with_the_command(fresh, undis
     assert "Nothing changed" in fresh.run("--out", out)
     assert Counter(fresh.calls) == Counter(undisturbed.calls + fresh.lines("hung"))
 
-
-def test_a_mistake_is_shown_plainly(fresh, checkout):
     fresh.edit(seeed=1)
-    assert "Did you mean 'seed'" in fresh.finish(snakemake(fresh, checkout, "--configfile", fresh.study), 2)
+    assert "Did you mean 'seed'" in fresh.finish(start(), 2)
+    assert not (out / "results.json").exists()

@@ -6,7 +6,7 @@ from betaflow.errors import InputError, RunError
 from betaflow.stages.case import Case
 from betaflow.stages.job import Job
 from betaflow.stages.journal import Journal
-from betaflow.workflow import execution
+from betaflow.workflow import execution, folder
 from betaflow.workflow.cluster import Order
 from betaflow.workflow.rules import Flow
 
@@ -65,6 +65,13 @@ def test_batches_that_leave_the_queue_after_an_early_stop_make_no_run(solved, mo
         with pytest.raises(RunError, match="no licence"):
             execution.execute(task, Job(flow.case, flow.out, task.part), task.key)
     assert len(solved.calls) == 5
+
+
+def test_a_retry_outdates_jobs_that_the_study_leaves_out_at_present(solved):
+    (left_out := solved.out / ".stages" / "refine.done").write_text("{}")
+    plan = Flow(Case.load(solved.study), solved.out, 1).plan
+    folder.invalidate(plan, solved.out, folder.out_of_date(plan, solved.out, {"solve": "retry"}))
+    assert not left_out.exists() and (solved.out / ".stages" / "design.done").exists()
 
 
 def test_a_new_question_starts_from_the_runs_of_all_earlier_ones(fresh):

@@ -66,18 +66,12 @@ def _dry_run(flow: Flow, stale: dict[str, str], retried: set[str]) -> None:
 
 def run_study(request: Request) -> None:
     out = (request.out or layout.default_folder(request.study)).absolute()
-    target = launcher.find_target(request.profile, request.snakemake)
     if request.dry_run:
-        _dry_run(*_prepare(request, out, target))
+        _dry_run(*_prepare(request, out, launcher.find_target(request.profile, request.snakemake)))
         return
-    if used := (out / ".stages").is_dir():
-        folder.hold(out)
-    try:
+    with folder.retiring_on_error(out):
+        target = launcher.find_target(request.profile, request.snakemake)
         flow, stale, retried = _prepare(request, out, target)
-    except Exception:
-        if used:
-            folder.retire_results(out)
-        raise
     folder.hold(out)
     folder.invalidate(flow.plan, out, stale)
     if retried:

@@ -4,6 +4,7 @@ import contextlib
 import fcntl
 import os
 import socket
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
@@ -75,16 +76,33 @@ def _solved_before(plan: Plan, out: Path) -> bool:
         return False
 
 
-def retire_results(out: Path, names: tuple[str, ...] = (layout.RESULTS, layout.REPORT)) -> None:
+def _retire_results(out: Path, names: tuple[str, ...] = (layout.RESULTS, layout.REPORT)) -> None:
     """Rename the last results, so that they cannot pass as current if this run fails."""
     for path in (out / name for name in names):
         if path.exists():
             path.replace(path.with_stem(f"{path.stem}.previous"))
 
 
+@contextlib.contextmanager
+def retiring_on_error(out: Path) -> Iterator[None]:
+    """Around the reading of a study. If it is refused, the folder's results are not its results."""
+    if used := (out / ".stages").is_dir():
+        hold(out)
+    try:
+        yield
+    except Exception:
+        if used:
+            _retire_results(out)
+        raise
+
+
 def invalidate(plan: Plan, out: Path, stale: dict[str, str]) -> None:
     """Remove the stamps of stale jobs, the last first. Snakemake then schedules exactly those."""
-    retire_results(out, tuple(plan.tasks[name].outputs[1] for name in ("results", "report") if name in stale))
+    _retire_results(out, tuple(plan.tasks[name].outputs[1] for name in ("results", "report") if name in stale))
+    if "collect" in stale:  # Keys cover settings, not data: after a retry, jobs outside today's plan are stale too.
+        for path in out.glob(layout.stamp("*")):
+            if path.stem not in plan.tasks:
+                path.unlink()
     for name in reversed(stale):
         (out / plan.tasks[name].outputs[0]).unlink(missing_ok=True)
     for path in (*out.glob(".stages/*.error"), *out.glob(".*.tmp*")):  # the second is what a kill left half written

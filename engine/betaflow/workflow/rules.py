@@ -1,5 +1,6 @@
 """What the Snakefile and its rules call, so that they hold no logic."""
 
+import contextlib
 import math
 import sys
 import threading
@@ -57,11 +58,13 @@ class Flow:
     @classmethod
     def _started_by_hand(cls, workflow: Any, config: dict[str, Any], default_study: Path) -> "Flow":
         start, settings = Path(workflow.workdir_init), workflow.resource_settings
-        case = load_analysis(start / next(iter(workflow.overwrite_configfiles or ()), default_study))
-        out = (start / str(config.get("out", Path("results", layout.slug(case.study.name))))).absolute()
-        jobs = min(settings.nodes or 0, 1000)
-        flow = cls(case, out, 1 if jobs or workflow.remote_exec else settings.cores or 1, jobs)
-        if workflow.is_main_process and not workflow.output_settings.dryrun:
+        study = start / next(iter(workflow.overwrite_configfiles or ()), default_study)
+        name = config.get("name", study.parent.name if study == default_study else study.stem)
+        out = (start / str(config.get("out", Path("results", layout.slug(str(name)))))).absolute()
+        jobs, acts = min(settings.nodes or 0, 1000), workflow.is_main_process and not workflow.output_settings.dryrun
+        with folder.retiring_on_error(out) if acts else contextlib.nullcontext():
+            flow = cls(load_analysis(study), out, 1 if jobs or workflow.remote_exec else settings.cores or 1, jobs)
+        if acts:
             folder.hold(out)
             folder.invalidate(flow.plan, out, folder.out_of_date(flow.plan, out))
         if not (jobs or workflow.remote_exec) and threading.current_thread() is threading.main_thread():
