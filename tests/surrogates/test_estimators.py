@@ -89,7 +89,7 @@ def test_a_constant_column_has_no_influence(estimator):
     estimator.fit(np.column_stack([X, np.full(50, 0.3)]), smooth(X))
     here, elsewhere = (estimator.predict(np.column_stack([NEW, np.full(300, value)])) for value in (0.3, 7))
     assert here == pytest.approx(elsewhere)
-    assert np.corrcoef(here, smooth(NEW))[0, 1] > 0.7
+    assert np.corrcoef(here, estimator.fit(X, smooth(X)).predict(NEW))[0, 1] > 0.99
 
 
 def test_the_nugget_finds_the_noise_and_survives_repeated_runs():

@@ -1,94 +1,102 @@
-"""The hot loops of surrogate evaluation. Samples run along the last axis, so that every loop vectorises."""
+"""The hot loops of surrogate evaluation, on `lanes` of samples.
+
+Kernels are functions of e = -r²/2 · log₂e, which is linear in a dot product and makes the Gaussian kernel 2^e.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import njit
 
 from betaflow.arrays import Array
+from betaflow.surrogates.lanes import WIDTH, load, maximum, root, store, times_power_of_two
 
 GAUSSIAN, MATERN_52, MATERN_32 = 0, 1, 2
 CURVATURES = (1.0, 5 / 3, 3.0)
 """-k''(0) of each kernel."""
-_BLOCK = 128  # samples whose dot products with all centres stay in cache
+_LOG2E, _LN2 = 1 / math.log(2), math.log(2)
 _ROUNDER = 1.5 * 2.0**52
-_TAYLOR = tuple(1 / math.factorial(k) for k in range(13))
+_EXP2 = (
+    1.0,
+    0.69314718055995,
+    0.24022650695910097,
+    0.05550410866444772,
+    0.009618129107606888,
+    0.0013333558230164974,
+    0.0001540353044173605,
+    1.5252657260200837e-05,
+    1.321544258792169e-06,
+    1.0208690299958306e-07,
+    7.072585949269224e-09,
+)
+"""2^r on [-½, ½] to 5e-16: the polynomial through Chebyshev's nodes."""
 
-# Reassociation would optimise the rounding trick in _decay away.
-compiled = njit(cache=True, nogil=True, fastmath={"contract", "nnan", "ninf", "nsz"}, error_model="numpy")
-
-
-@intrinsic
-def _power_of_two(_context: Any, _rounded: Any) -> Any:
-    """2**k from k + _ROUNDER, whose low bits hold k."""
-
-    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        integer = context.get_value_type(types.int64)
-        biased = builder.add(builder.bitcast(arguments[0], integer), integer(1023))
-        return builder.bitcast(builder.shl(biased, integer(52)), context.get_value_type(types.float64))
-
-    return types.float64(types.float64), emit
-
-
-@compiled
-def _decay(t: float) -> float:
-    """exp(-t) to float64 precision, without the library call that would stop vectorisation."""
-    x = -min(t, 600.0)
-    rounded = x * 1.4426950408889634 + _ROUNDER
-    k = rounded - _ROUNDER
-    r = (x - k * 0.6931471803691238) - k * 1.9082149292705877e-10
-    c, r2 = _TAYLOR, r * r
-    r4 = r2 * r2
-    low = (c[0] + c[1] * r) + (c[2] + c[3] * r) * r2
-    middle = (c[4] + c[5] * r) + (c[6] + c[7] * r) * r2
-    high = (c[8] + c[9] * r) + (c[10] + c[11] * r) * r2 + c[12] * r4
-    return (low + (middle + high * r4) * r4) * _power_of_two(rounded)  # type: ignore[call-arg]
+_compiled = njit(cache=True, nogil=True, error_model="numpy")
+_inlined = njit(forceinline=True, error_model="numpy")
 
 
-@compiled
-def _accumulate(total: Array, weight: float, dots: Array, halves: Array, half: float, kernel: int) -> None:
-    """Add weight * k(r) to `total`, where r²/2 = halves + half - dots."""
+@_inlined
+def _exp2(exponent: Any) -> Any:
+    x = maximum(exponent, -900.0)
+    rounded = x + _ROUNDER
+    r, c = x - (rounded - _ROUNDER), _EXP2
+    high = c[5] + r * (c[6] + r * (c[7] + r * (c[8] + r * (c[9] + r * c[10]))))
+    return times_power_of_two(c[0] + r * (c[1] + r * (c[2] + r * (c[3] + r * (c[4] + r * high)))), rounded)
+
+
+@_inlined
+def _argument(e: Any, kernel: int) -> Any:
+    """What `_profile` takes: e itself, or Matérn's scaled distance."""
+    return e if kernel == GAUSSIAN else root(e * (-6 * _LN2 if kernel == MATERN_32 else -10 * _LN2), 0.0)
+
+
+@_inlined
+def _profile(s: Any, kernel: int) -> tuple[Any, Any]:
+    """k(r), and -k'(r)/r over its value at 0."""
     if kernel == GAUSSIAN:
-        for i in range(total.size):
-            total[i] += weight * _decay(halves[i] + half - dots[i])
-    elif kernel == MATERN_52:
-        for i in range(total.size):
-            s = math.sqrt(10 * max(halves[i] + half - dots[i], 0.0))
-            total[i] += weight * (1 + s + s * s * (1 / 3)) * _decay(s)
-    else:
-        for i in range(total.size):
-            s = math.sqrt(6 * max(halves[i] + half - dots[i], 0.0))
-            total[i] += weight * (1 + s) * _decay(s)
+        value = _exp2(s)
+        return value, value
+    decay = _exp2(s * -_LOG2E)
+    if kernel == MATERN_52:
+        return (1 + s * (1 + s * (1 / 3))) * decay, (1 + s) * decay
+    return (1 + s) * decay, decay
 
 
-@compiled
-def correlations(dots: Array, row_halves: Array, column_halves: Array, kernel: int) -> Array:
-    """The kernel matrix from dot products, (rows, columns), and half the squared norms of both sides."""
-    matrix = np.zeros(dots.shape)
-    for j in range(dots.shape[0]):
-        _accumulate(matrix[j], 1.0, dots[j], column_halves, row_halves[j], kernel)
-    return matrix
+@_inlined
+def _power(base: Any, degree: int) -> Any:
+    return base if degree == 1 else base * base if degree == 2 else base * base * base
 
 
-@compiled
-def _add_monomials(total: Array, z: Array, terms: Array, coefficients: Array) -> None:
-    for t in range(terms.shape[0]):
-        a, b, c, d = z[terms[t, 0]], z[terms[t, 1]], z[terms[t, 2]], z[terms[t, 3]]
-        weight = coefficients[t]
-        for i in range(total.size):
-            total[i] += weight * (a[i] * b[i]) * (c[i] * d[i])
+@_compiled
+def profiles(dots: Array, row_squares: Array, column_squares: Array, kernel: int) -> tuple[Array, Array]:
+    """`_profile` between two sets of points, from their dot products, (rows, columns), and squared norms."""
+    values, slopes = np.zeros(dots.size + WIDTH), np.empty(dots.size + WIDTH)
+    rows, columns = dots.shape
+    for j in range(rows):
+        row = values[j * columns :]
+        for i in range(columns):
+            row[i] = min(dots[j, i] - 0.5 * (row_squares[j] + column_squares[i]), 0.0)
+    for start in range(0, dots.size, WIDTH):
+        value, slope = _profile(_argument(load(values, start) * _LOG2E, kernel), kernel)
+        store(values, start, value)
+        store(slopes, start, slope)
+    return values[: dots.size].reshape(dots.shape), slopes[: dots.size].reshape(dots.shape)
 
 
-@compiled
-def _add_power(total: Array, weight: float, dots: Array, factor: float, degree: int) -> None:
-    for i in range(total.size):
-        base = dots[i] * factor + 1
-        total[i] += weight * base * (base if degree > 1 else 1.0) * (base if degree > 2 else 1.0)
+@_inlined
+def _scale_into(z: Array, features: Array, start: int, shift: Array, scale: Array) -> None:
+    """The next lanes of samples, into `z`."""
+    dimensions, samples = features.shape
+    for k in range(dimensions):
+        if start + WIDTH <= samples:
+            store(z, k * WIDTH, (load(features, k * samples + start) - shift[k]) * scale[k])
+        else:
+            for i in range(samples - start):
+                z[k, i] = (features[k, start + i] - shift[k]) * scale[k]
 
 
-@compiled
+@_compiled
 def evaluate(
     features: Array,
     shift: Array,
@@ -102,59 +110,47 @@ def evaluate(
     power_factor: float,
     degree: int,
 ) -> Array:
-    """An `Expansion` at `features`, (dimensions, samples)."""
+    """An `Expansion` at `features`, (dimensions, samples) and contiguous."""
     dimensions, samples = features.shape
-    count = centres.shape[0]
-    result = np.empty(samples)
-    z = np.ones((dimensions + 1, _BLOCK))  # the last row is the factor 1, index -1 in `terms`
-    dots, halves, total = np.empty((count, _BLOCK)), np.empty(_BLOCK), np.empty(_BLOCK)
-    centre_halves = np.zeros(count)
-    for j in range(count):
+    result, z = np.empty(samples + WIDTH), np.zeros((dimensions, WIDTH))
+    count = len(centres) + len(centres) % 2  # taken in pairs, with one of no weight to fill up
+    table, arguments = np.zeros((count, dimensions + 3)), np.empty((count, WIDTH))
+    own_part, weight, power_weight = dimensions, dimensions + 1, dimensions + 2
+    for j in range(len(centres)):
         for k in range(dimensions):
-            centre_halves[j] += 0.5 * centres[j, k] ** 2
-    for start in range(0, samples, _BLOCK):
-        size = min(_BLOCK, samples - start)
-        for i in range(_BLOCK):
-            halves[i] = total[i] = 0.0
-        for k in range(dimensions):
-            source, row, origin, factor = features[k, start : start + size], z[k], shift[k], scale[k]
-            for i in range(size):
-                row[i] = (source[i] - origin) * factor
-                halves[i] += 0.5 * row[i] * row[i]
-        _add_monomials(total, z, terms, coefficients)
-        if count:
-            np.dot(centres, z[:dimensions], dots)
-        for j in range(count):
-            _accumulate(total, weights[j], dots[j], halves, centre_halves[j], kernel)
+            table[j, k] = _LOG2E * centres[j, k]
+            table[j, own_part] -= 0.5 * _LOG2E * centres[j, k] ** 2
+        table[j, weight], table[j, power_weight] = weights[j], power_weights[j] if degree else 0.0
+    zero, factor = load(z, 0), power_factor * _LN2
+    for start in range(0, samples, WIDTH):
+        _scale_into(z, features, start, shift, scale)
+        total = own = zero
+        for t in range(len(terms)):
+            product = zero + coefficients[t]
+            for k in range(terms.shape[1]):
+                if terms[t, k] >= 0:
+                    product = product * load(z, terms[t, k] * WIDTH)
+            total = total + product
+        for k in range(dimensions if count else 0):
+            own = own - load(z, k * WIDTH) * load(z, k * WIDTH) * (0.5 * _LOG2E)
+        for j in range(0, count, 2):
+            first = second = zero
+            for k in range(dimensions):
+                row = load(z, k * WIDTH)
+                first, second = first + table[j, k] * row, second + table[j + 1, k] * row
             if degree:
-                _add_power(total, power_weights[j], dots[j], power_factor, degree)
-        for i in range(size):
-            result[start + i] = total[i]
-    return result
+                total = total + table[j, power_weight] * _power(first * factor + 1, degree)
+                total = total + table[j + 1, power_weight] * _power(second * factor + 1, degree)
+            store(arguments, j * WIDTH, _argument(first + own + table[j, own_part], kernel))
+            store(arguments, (j + 1) * WIDTH, _argument(second + own + table[j + 1, own_part], kernel))
+        for j in range(count):
+            total = total + table[j, weight] * _profile(load(arguments, j * WIDTH), kernel)[0]
+        store(result, start, total)
+    return result[:samples]
 
 
-@compiled
-def profiles(squares: Array, kernel: int) -> tuple[Array, Array, Array]:
-    """At r² = `squares`: k(r), -k'(r)/r over its value at 0, and the power function of k's value and gradient at 0."""
-    values, slopes, powers = np.empty(squares.size), np.empty(squares.size), np.empty(squares.size)
-    if kernel == GAUSSIAN:
-        for i in range(squares.size):
-            values[i] = slopes[i] = _decay(0.5 * squares[i])
-    else:
-        smooth = 1.0 if kernel == MATERN_52 else 0.0
-        for i in range(squares.size):
-            s = math.sqrt((3 + 2 * smooth) * squares[i])
-            decay = _decay(s)
-            values[i], slopes[i] = (1 + s + smooth * s * s * (1 / 3)) * decay, (1 + smooth * s) * decay
-    curvature = CURVATURES[kernel]
-    for i in range(squares.size):
-        powers[i] = math.sqrt(max(1 - values[i] ** 2 - curvature * squares[i] * slopes[i] ** 2, 0.0) + 1e-14)
-    return values, slopes, powers
-
-
-@compiled
+@_compiled
 def enclose(
-    estimates: Array,
     features: Array,
     shift: Array,
     scale: Array,
@@ -163,22 +159,19 @@ def enclose(
     gradient: Array,
     norms: Array,
     kernel: int,
-) -> Array:
-    """Add an `Envelope`'s kernel part at `features`, (dimensions, samples), to `estimates`. Returns their bounds."""
-    bounds = np.empty(estimates.size)
-    for start in range(0, estimates.size, 8 * _BLOCK):
-        block = slice(start, start + 8 * _BLOCK)
-        estimate, bound = estimates[block], bounds[block]
-        squares, along = np.zeros(estimate.size), np.zeros(estimate.size)
-        for k in range(features.shape[0]):
-            source, subtracted, factor, centre, slope = features[k, block], shift[k], scale[k], origin[k], gradient[k]
-            for i in range(estimate.size):
-                offset = (source[i] - subtracted) * factor - centre
-                squares[i] += offset * offset
-                along[i] += slope * offset
-        values, slopes, powers = profiles(squares, kernel)
-        constant, square, cube, remainder = norms
-        for i in range(estimate.size):
-            estimate[i] += value * values[i] + along[i] * slopes[i]
-            bound[i] = constant + squares[i] * (square + cube * math.sqrt(squares[i])) + remainder * powers[i]
-    return bounds
+) -> tuple[Array, Array]:
+    """An `Envelope`'s kernel part and its bound at `features`, (dimensions, samples) and contiguous."""
+    dimensions, samples = features.shape
+    estimates, bounds, z = np.empty(samples + WIDTH), np.empty(samples + WIDTH), np.zeros((dimensions, WIDTH))
+    zero = load(z, 0)
+    for start in range(0, samples, WIDTH):
+        _scale_into(z, features, start, shift, scale)
+        squares = along = zero
+        for k in range(dimensions):
+            offset = load(z, k * WIDTH) - origin[k]
+            squares, along = squares + offset * offset, along + gradient[k] * offset
+        level, slope = _profile(_argument(squares * (-0.5 * _LOG2E), kernel), kernel)
+        power = root(1 + 1e-14 - level * level - CURVATURES[kernel] * squares * slope * slope, 1e-14)
+        store(estimates, start, value * level + along * slope)
+        store(bounds, start, norms[0] + squares * (norms[1] + norms[2] * root(squares, 0.0)) + norms[3] * power)
+    return estimates[:samples], bounds[:samples]

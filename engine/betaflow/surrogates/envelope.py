@@ -12,7 +12,7 @@ import numpy as np
 
 from betaflow.arrays import Array
 from betaflow.surrogates import compiled
-from betaflow.surrogates.expansion import Expansion, kernel_matrix, term_table
+from betaflow.surrogates.expansion import Expansion, kernel_matrix, kernel_profiles, term_table
 
 _ROUNDING = 1e-13  # of the sum of the terms' sizes; several hundred times the error of one operation
 
@@ -32,7 +32,7 @@ class Envelope:
         """Tightest near the point `features`."""
         origin, weights, kernel = expansion.scaled(features), expansion.weights, expansion.kernel
         offsets = expansion.centres - origin
-        values, slopes, _ = compiled.profiles((offsets**2).sum(axis=1), kernel)
+        (values,), (slopes,) = kernel_profiles(np.zeros((1, len(origin))), offsets, kernel)
         curvature = compiled.CURVATURES[kernel]
         value, gradient = float(weights @ values), curvature * (weights * slopes) @ offsets
         size = float(np.abs(weights).sum()) * (1 + float(np.square(expansion.centres).sum(axis=1).max()))
@@ -44,11 +44,10 @@ class Envelope:
 
     def __call__(self, features: Array) -> tuple[Array, Array]:
         """Estimates at `features`, (points, dimensions), and how far the expansion can be from each."""
-        polynomial, columns = self.polynomial, np.ascontiguousarray(features.T, dtype=float)
-        estimates = polynomial(columns.T)
+        polynomial, columns = self.polynomial, self.polynomial.columns(features)
         where = (polynomial.shift, polynomial.scale, self.origin)
-        bounds = compiled.enclose(estimates, columns, *where, self.value, self.gradient, self.norms, polynomial.kernel)
-        return estimates, bounds
+        estimates, bounds = compiled.enclose(columns, *where, self.value, self.gradient, self.norms, polynomial.kernel)
+        return estimates + polynomial(columns.T), bounds
 
 
 def _power_series(expansion: Expansion, origin: Array) -> tuple[Expansion, Array]:

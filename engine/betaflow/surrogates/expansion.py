@@ -27,10 +27,14 @@ def monomials(z: Array, terms: Array) -> Array:
     return basis.T
 
 
+def kernel_profiles(rows: Array, columns: Array, kernel: int) -> tuple[Array, Array]:
+    """k(r) at unit length scale between two sets of points, and -k'(r)/r over its value at 0."""
+    squares = [np.einsum("ij,ij->i", side, side) for side in (rows, columns)]
+    return compiled.profiles(np.ascontiguousarray(rows @ columns.T), squares[0], squares[1], kernel)
+
+
 def kernel_matrix(rows: Array, columns: Array, kernel: int) -> Array:
-    """Correlations at unit length scale between two sets of points."""
-    halves = [0.5 * np.einsum("ij,ij->i", side, side) for side in (rows, columns)]
-    return compiled.correlations(np.ascontiguousarray(rows @ columns.T), halves[0], halves[1], kernel)
+    return kernel_profiles(rows, columns, kernel)[0]
 
 
 @dataclass(frozen=True)
@@ -54,10 +58,16 @@ class Expansion:
     def scaled(self, features: Array) -> Array:
         return (features - self.shift) * self.scale
 
+    def columns(self, features: Array) -> Array:
+        """`features` as the compiled loops need them, which check no bounds."""
+        if features.ndim != 2 or features.shape[1] != len(self.shift):
+            raise ValueError(f"The surrogate takes (points, {len(self.shift)}) features, not {features.shape}.")
+        return np.ascontiguousarray(features.T, dtype=float)
+
     def __call__(self, features: Array) -> Array:
         """Values at `features`, (points, dimensions). Column-major input saves a copy."""
         return compiled.evaluate(
-            np.ascontiguousarray(features.T, dtype=float),
+            self.columns(features),
             self.shift,
             self.scale,
             self.terms,

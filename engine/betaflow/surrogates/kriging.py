@@ -8,8 +8,15 @@ import numpy as np
 from scipy.linalg import lapack
 
 from betaflow.arrays import Array
-from betaflow.surrogates.compiled import GAUSSIAN, MATERN_32, MATERN_52
-from betaflow.surrogates.expansion import Expansion, kernel_matrix, monomials, standardisation, term_table
+from betaflow.surrogates.compiled import CURVATURES, GAUSSIAN, MATERN_32, MATERN_52
+from betaflow.surrogates.expansion import (
+    Expansion,
+    kernel_matrix,
+    kernel_profiles,
+    monomials,
+    standardisation,
+    term_table,
+)
 from betaflow.surrogates.polynomial import Term, independent, linear_terms, sparse_terms
 
 KERNELS = {"gaussian": GAUSSIAN, "matern52": MATERN_52, "matern32": MATERN_32}
@@ -83,28 +90,19 @@ class Kriging:
         return self.mean.weights / precision, np.sqrt(self.variance / precision)
 
 
-def _slope(z: Array, correlation: Array, kernel: int) -> Array:
-    """-dk/d(r²/2)."""
-    if kernel == GAUSSIAN:
-        return correlation
-    halves = 0.5 * np.einsum("ij,ij->i", z, z)
-    s = np.sqrt((10 if kernel == MATERN_52 else 6) * np.maximum(halves[:, None] + halves - z @ z.T, 0))
-    return correlation * (5 * (1 + s) / (3 + s * (3 + s)) if kernel == MATERN_52 else 3 / (1 + s))
-
-
 def negative_log_posterior(logs: Array, z: Array, y: Array, basis: Array, kernel: int) -> tuple[float, Array]:
     """Restricted likelihood, and its gradient, in the logarithms of the length scales and (last) the nugget.
 
     A weak prior ties the length scales to each other, which matters when runs are few and inputs many.
     """
     scaled, nugget = z * np.exp(-logs[:-1]), math.exp(logs[-1])
-    correlation = kernel_matrix(scaled, scaled, kernel)
+    correlation, slopes = kernel_profiles(scaled, scaled, kernel)
     system = _System(correlation, nugget, basis)
     residual = system.contrast @ y
     variance = float(residual @ residual) / system.freedom + 1e-300
     weights = system.contrast.T @ residual
     pull = system.contrast.T @ system.contrast - np.outer(weights, weights / variance)
-    edges = pull * _slope(scaled, correlation, kernel)
+    edges = pull * slopes * CURVATURES[kernel]
     gradient = edges.sum(axis=1) @ scaled**2 - np.einsum("ij,ij->j", scaled, edges @ scaled)
     level = logs[:-1].mean() - math.log(1.5 * math.sqrt(z.shape[1]))
     scatter = logs[:-1] - logs[:-1].mean()

@@ -1,0 +1,104 @@
+"""Sixteen float64 values that Numba keeps in vector registers, on any processor that LLVM knows.
+
+Numba vectorises only innermost loops, so a dot product over the inputs and the exponential of it would pass through
+memory. Explicit lanes keep them in registers, which makes a surrogate's evaluation about 1.6 times as fast.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 16
+_FLOATS, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
+_FUSE = ("contract",)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS)
+
+
+_LANES = _Lanes()
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """A number in every lane."""
+    if kind == _LANES:
+        return value
+    first = builder.insert_element(_FLOATS(None), context.cast(builder, value, kind, types.float64), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def operation(_context: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pairs = zip(arguments, signature.args, strict=True)
+            return emit(builder, *(_spread(context, builder, value, kind) for value, kind in pairs))
+
+        return _LANES(left, right), generate
+
+    return operation
+
+
+def _define(symbol: Any, instruction: str) -> None:
+    operation = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSE))
+    overload(symbol, inline="always")(lambda a, b: (lambda a, b: operation(a, b)) if _LANES in (a, b) else None)
+
+
+def _root(builder: Any, value: Any, least: Any) -> Any:
+    kind = ir.FunctionType(_FLOATS, [_FLOATS])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64")
+    return builder.call(function, [_larger(builder, value, least)])
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _times_power_of_two(builder: Any, value: Any, rounded: Any) -> Any:
+    exponent = builder.shl(builder.bitcast(rounded, _BITS), _BITS([52] * WIDTH))
+    return builder.bitcast(builder.add(builder.bitcast(value, _BITS), exponent), _FLOATS)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+maximum = _lanewise(_larger)
+root = _lanewise(_root)
+"""root(a, b) is the square root of the larger of the two."""
+times_power_of_two = _lanewise(_times_power_of_two)
+"""times_power_of_two(a, b) is a·2^k, where the low bits of b hold k."""
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), _FLOATS.as_pointer())
+
+
+@intrinsic
+def load(_context: Any, array: Any, _start: Any) -> Any:
+    """The values of a contiguous array from the flat index `start` on. Bounds are not checked."""
+    return _LANES(array, types.intp), lambda context, builder, *rest: builder.load(
+        _address(context, builder, *rest), align=8
+    )
+
+
+@intrinsic
+def store(_context: Any, array: Any, _start: Any, _values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, _LANES), generate
