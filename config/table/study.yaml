@@ -22,8 +22,10 @@ solver:
   # columns: {speed: P1, stress: 6}   # where a column has another name, or none
   # time: t                           # where each run has a row for each time step
 
+responses:
+  stress: {unit: MPa}
 failure_modes:
-  stress: {response: stress, above: 660}    # MPa
+  stress: {response: stress, above: 660}
 
 # The runs that `betaflow design` writes. A table of other runs is used as it is.
 design: {samples: 60}

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-
 Advance = Callable[[int], None]
 
 

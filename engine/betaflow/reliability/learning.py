@@ -14,7 +14,7 @@ from betaflow.surrogates.candidates import quick_candidates, validated
 from betaflow.surrogates.fitted import Fitted
 from betaflow.surrogates.training import Sample
 
-_RETUNE = 1.5  # the genetic search runs again each time the runs have grown by this factor
+_RETUNE = 1.2  # the genetic search runs again each time the runs have grown by this factor
 
 
 def training_sample(inputs: Sequence[str], runs: Observations, response: str, settings: Surrogate) -> Sample:

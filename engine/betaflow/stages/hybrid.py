@@ -36,8 +36,6 @@ def _logarithmic(default: dict[str, Any]) -> list[str]:
 def run(job: Job) -> None:
     case, study, problem = job.case, job.case.study, problem_of(job.case)
     method, mend = study.hybrid.method, "Remove hybrid.method: the default gives the bounds."
-    if case.is_table:
-        raise InputError(f"{case.path}: hybrid.method: {method} makes runs of its own, which a table cannot. {mend}")
     if not len(problem.space.random):
         raise InputError(f"{case.path}: hybrid.method: {method} needs a random or fuzzy variable. {mend}")
     default = read_json(job.out / layout.SIMULATION)

@@ -156,7 +156,7 @@ class Hybrid(Section):
     """`simulation` finds the worst case of each sample on refined surrogates. The others are those of
     Bai et al. (2017); they call the solver themselves, and are reported beside the default."""
     samples: int = Field(default=1000, ge=10, le=10**6)
-    """Random samples of `double_loop`. Each costs 3 solver runs with one interval, and about 20 with four."""
+    """Random samples of `double_loop`. Each costs 4 to 8 solver runs with one interval, and about 20 with four."""
     max_runs: int = Field(default=2000, ge=4, le=10**6)
     """Caps the solver runs of `decoupled`, `nested` and `double_loop`, which come on top of those of the default.
     For `double_loop` the default is 30 for each sample."""

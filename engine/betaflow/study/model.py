@@ -15,6 +15,7 @@ from betaflow.study.resonance import Resonance
 from betaflow.study.responses import Response
 from betaflow.study.solver import Solver
 from betaflow.study.system import Logic, parse_system
+from betaflow.study.table import TableSolver
 from betaflow.study.variables import Correlation, Interval, Random, Variable
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
@@ -126,6 +127,10 @@ class Study(Section):
         fuzzy = [*self.variables.values(), *(mode.limit for mode in self.failure_modes.values())]
         if self.hybrid.alpha_cuts and not (self.failure_modes and any(isinstance(each, Fuzzy) for each in fuzzy)):
             raise ValueError("hybrid.alpha_cuts: this needs a failure mode, and a fuzzy variable or limit")
+        if self.hybrid.method != "simulation" and isinstance(self.solver, TableSolver):
+            raise ValueError(
+                f"hybrid.method: {self.hybrid.method} makes runs of its own, which a table cannot. Remove it"
+            )
         has_interval = any(isinstance(variable, Interval) for variable in self.variables.values())
         if self.hybrid.method != "simulation" and not (has_interval and self.failure_modes):
             raise ValueError(f"hybrid.method: {self.hybrid.method} needs an interval variable and a failure mode")
