@@ -62,8 +62,8 @@ def unexplored(state: LimitState, runs: Observations, centre: Array, distance: f
     reached = (np.abs(directions[:, None]) * gaps / scatter).sum(axis=2).min(axis=1) < 0.02
     reached |= (directions @ visited.T).max(axis=1) >= _REACH * distance
     typical = state.margin(np.zeros((1, state.dimensions)))[0] < 0
-    for length in expected:
-        reached |= (state.margin(_embed(state, length * directions)) < 0) != typical
+    for step in expected:
+        reached |= (state.margin(_embed(state, step * directions)) < 0) != typical
     return directions[~reached]
 
 

@@ -48,7 +48,8 @@ def follow_ups(state: LimitState, runs: Observations, radius: float) -> Array:
         margins, expected = (
             _margins(state, name, y) for y in (runs.responses[response], runs.forecast(response)[:, 0])
         )
-        for run in np.flatnonzero((margins < expected - _DROP) & (margins < expected / 2) & (expected > _DROP / 2)):
+        surprising = (margins < expected - _DROP) & (margins < expected / 2) & (expected > _DROP / 2)
+        for run in np.flatnonzero(surprising).tolist():
             if len(followed) < _MOST and all(np.linalg.norm(u[run] - u[other]) > 1 for other in followed):
                 followed.append(run)
                 if len(lead := _lead(u, margins, run, columns, radius)):

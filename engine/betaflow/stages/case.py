@@ -16,6 +16,8 @@ from betaflow.study.solver import BladeSolver, BliskSolver, CalledSolver, Comman
 from betaflow.study.table import TableSolver
 from betaflow.study.variables import Interval, constant_value
 
+_LARGEST_SCRIPT = 2**20
+
 
 @dataclass(frozen=True)
 class Case:
@@ -103,7 +105,8 @@ class Case:
             elsewhere -= {name for analysis in study.linked_analyses for name in analysis.variables}
         elsewhere = elsewhere.difference(used or (), study.design.inputs, *self.sources.values())
         if elsewhere and isinstance(self.solver, PythonSolver | CommandSolver):
-            scripts = [path.read_bytes() for path in attachments(self.solver, self.folder).in_place.values()]
+            paths = attachments(self.solver, self.folder).paths
+            scripts = [path.read_bytes() for path in paths if path.stat().st_size <= _LARGEST_SCRIPT]
             quoted = {name: [f"{mark}{name}{mark}".encode() for mark in "\"'"] for name in elsewhere}
             elsewhere = {name for name in elsewhere if not any(q in text for q in quoted[name] for text in scripts)}
         return sorted(elsewhere)

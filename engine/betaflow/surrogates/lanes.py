@@ -16,6 +16,7 @@ from numba.extending import intrinsic, models, overload, register_model
 WIDTH = 16
 _FLOATS, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
 _FUSE = ("contract",)
+_intrinsic: Any = intrinsic  # its stubs count the typing context as an argument
 
 
 class _Lanes(types.Type):
@@ -41,7 +42,7 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 
 def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
-    @intrinsic
+    @_intrinsic
     def operation(_context: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             pairs = zip(arguments, signature.args, strict=True)
@@ -87,7 +88,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(builder.gep(data, [arguments[1]]), _FLOATS.as_pointer())
 
 
-@intrinsic
+@_intrinsic
 def load(_context: Any, array: Any, _start: Any) -> Any:
     """The values of a contiguous array from the flat index `start` on. Bounds are not checked."""
     return _LANES(array, types.intp), lambda context, builder, *rest: builder.load(
@@ -95,7 +96,7 @@ def load(_context: Any, array: Any, _start: Any) -> Any:
     )
 
 
-@intrinsic
+@_intrinsic
 def store(_context: Any, array: Any, _start: Any, _values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
