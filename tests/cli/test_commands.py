@@ -59,7 +59,7 @@ def test_a_terminal_gets_bars_and_a_pipe_gets_plain_lines(tmp_path):
     with subprocess.Popen([*COMMAND, "run", "study.yaml"], cwd=tmp_path, env=environment, stdout=writer, stderr=writer):
         os.close(writer)
         shown = b""
-        with open(reader, "rb", buffering=0) as terminal, pytest.raises(OSError):
+        with os.fdopen(reader, "rb", buffering=0) as terminal, pytest.raises(OSError):
             while True:
                 shown += terminal.read(4096)
     assert all(part in shown.decode() for part in ("Simulating", "%", "\x1b[1;33mDOUBTFUL", "report.html"))
