@@ -295,6 +295,13 @@ def test_nastran_pages_join_and_subcases_do_not(read):
     assert values(select_table(tables, "subcase 2"), "POINT ID") == [13]
 
 
+def test_nastran_banner_and_echo_are_no_tables(read):
+    page = "1    BRACKET          MARCH   3, 2026  MSC NASTRAN  1/ 1/26   PAGE    1\n"
+    echo = "0            B U L K   D A T A   E C H O\n     1-   GRID   1   0.0   1.0\n     2-   GRID   2   0.0   2.0\n"
+    (table,) = read("  2026  11  4\n" + page + echo + page + "   MODE   CYCLES\n      1   3.5E+02\n")
+    assert (values(table, "cycles"), table.line(0)) == ([350], 8)
+
+
 def test_nastran_messages_are_no_rows(read):
     (table,) = read("""\
                  R E A L   E I G E N V A L U E S

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from betaflow.arrays import Array
 from betaflow.errors import InputError
 from betaflow.readers.building import build_tables
 from betaflow.readers.cells import Ambiguous, Cells
@@ -21,30 +20,19 @@ MAX_WORKBOOK_BYTES = 500 * 2**20
 """Unpacked."""
 
 
-def _floats(array: Any) -> Array:
-    """By way of the buffers, since Arrow's `to_numpy` imports pandas."""
-    whole = array.cast("float64", safe=False)
-    whole = whole.chunk(0) if whole.num_chunks == 1 else whole.combine_chunks()
-    validity, data = whole.buffers()
-    values = np.frombuffer(data, count=len(whole), offset=8 * whole.offset)
-    if whole.null_count:
-        values = values.copy()
-        valid = np.unpackbits(np.frombuffer(validity, dtype=np.uint8), bitorder="little")[whole.offset :]
-        values[valid[: len(whole)] == 0] = np.nan
-    return values
-
-
 def arrow_column(array: Any, decimal: str | None) -> Column:
     """Text is converted once for each different cell, and may hold numbers."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
+    from betaflow.readers.arrow import floats
+
     kind = array.type
     if pa.types.is_duration(kind):
-        ticks = _floats(array.cast(pa.int64()))
+        ticks = floats(array.cast(pa.int64()))
         return Column("", ticks / {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[kind.unit], "s")
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind):
-        return Column("", _floats(array))
+        return Column("", floats(array))
     if pa.types.is_nested(kind) or "binary" in str(kind):
         return Column("", np.full(len(array), np.nan), texts=np.full(len(array), f"a {kind}", dtype=object))
     coded = pc.dictionary_encode(array.cast(pa.large_string()).combine_chunks(), null_encoding="encode")

@@ -7,6 +7,7 @@ from betaflow.errors import InputError
 from betaflow.readers.binary import read_parquet, read_workbook
 from betaflow.readers.building import build_tables
 from betaflow.readers.lines import find_separator, split_lines
+from betaflow.readers.structured import json_tables
 from betaflow.readers.tables import NoTable, Table
 from betaflow.study.table import ReadOptions
 
@@ -16,7 +17,7 @@ MAX_LISTING_BYTES, MAX_LISTING_LINES = 256 * 2**20, 3_000_000
 
 
 def _read_text(path: Path, head: bytes, options: ReadOptions) -> list[Table]:
-    if len(head) == _HEAD:
+    if len(head) == _HEAD and path.suffix.lower() != ".json":
         from betaflow.readers.streaming import stream_table
 
         if table := stream_table(path, detect_encoding(head, options.encoding), options):
@@ -30,6 +31,8 @@ def _read_text(path: Path, head: bytes, options: ReadOptions) -> list[Table]:
             f"{path} is not one regular table, and other text is read up to {MAX_LISTING_BYTES // 2**20} MiB and "
             f"{MAX_LISTING_LINES:,} lines. Export only the table that is needed."
         )
+    if (tables := json_tables(text, str(path))) is not None:
+        return tables
     separator = options.separator or find_separator(text, str(path), options.decimal)
     return build_tables(split_lines(text, separator), str(path), separator, options.decimal)
 

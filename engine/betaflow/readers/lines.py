@@ -18,6 +18,7 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _ORDINARY = re.compile(r'[\d.*]-|\d\+|\*|[eEdD][-+]\d+\.|"|\d[NI]')
 _PAGED = re.compile(r"^1 .{,200} PAGE +\d+ *$", re.MULTILINE)
+_ECHO = re.compile(r"^[0 ].{,200} E C H O *$(?:\n(?!1).*)*+", re.MULTILINE)
 _QUOTED_LINES = 100
 _SAMPLE_LINES = 30
 _DIGIT = re.compile(r"\d")
@@ -56,9 +57,16 @@ def _cells(text: str, separator: str) -> list[str]:
     return cells
 
 
+def _without_echo(text: str) -> str:
+    """Nastran's banner and its echo of the input, each to the end of its page, as blank lines."""
+    if first := _ECHO.search(text):
+        text = "\n" * text.count("\n", 0, first.start()) + text[first.start() :]
+    return _ECHO.sub(lambda echo: "\n" * echo[0].count("\n"), text)
+
+
 def split_lines(text: str, separator: str) -> Iterator[Line]:
     if separator == SPACE and " PAGE " in text and _PAGED.search(text):
-        text = re.sub(r"(?m)^[01+-]", " ", text)  # the first character only steers the printer
+        text = re.sub(r"(?m)^[01+-]", " ", _without_echo(text))  # the first character only steers the printer
     lines, mark = text.split("\n"), re.escape(separator)
     unclosed = re.compile(rf'(?:^|{mark}) *"(?:[^"]|"")*+$')
     at = 1 if _DECLARED.match(text) else 0

@@ -33,10 +33,11 @@ def _write_text(path: Path, columns: Columns) -> None:
 
 
 def _write_parquet(path: Path, columns: Columns) -> None:
-    import pyarrow as pa
     import pyarrow.parquet as pq
 
-    pq.write_table(pa.table(dict(columns)), path)
+    from betaflow.readers import arrow
+
+    pq.write_table(arrow.table(columns), path)
 
 
 def _write_workbook(path: Path, columns: Columns) -> None:

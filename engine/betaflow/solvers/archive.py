@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from betaflow.arrays import Array
 from betaflow.errors import RunError
 from betaflow.files import atomic, require_format
+from betaflow.readers import arrow
 from betaflow.solvers.runs import Output, Run
 
 FORMAT = 1
@@ -60,24 +61,24 @@ def _table(runs: Sequence[Run]) -> pa.Table:
     ]
     sizes = [output.values.size for _, _, output in pieces]
     owner = np.repeat([number for number, _, _ in pieces], sizes)
-    first_rows = pa.array(owner, mask=np.diff(owner, prepend=-1) == 0)
+    first_rows = arrow.numbers(owner, np.diff(owner, prepend=-1) == 0)
     times = [np.zeros(output.values.size) if output.time is None else output.time for _, _, output in pieces]
     values = np.concatenate([output.values for _, _, output in pieces], dtype=float)
     per_run = ([json.dumps(run.inputs) for run in runs], [run.failure for run in runs], [run.log for run in runs])
-    return pa.table(
+    return pa.Table.from_arrays(
         [
             _labels([run.id for run in runs], owner),
             _labels([name for _, name, _ in pieces], np.repeat(np.arange(len(pieces)), sizes)),
-            pa.array(np.concatenate(times, dtype=float), mask=np.repeat([p[2].time is None for p in pieces], sizes)),
-            pa.array(values, mask=np.repeat([name is None for _, name, _ in pieces], sizes)),
-            *(pa.array(column, pa.string()).take(first_rows) for column in per_run),
+            arrow.numbers(np.concatenate(times, dtype=float), np.repeat([p[2].time is None for p in pieces], sizes)),
+            arrow.numbers(values, np.repeat([name is None for _, name, _ in pieces], sizes)),
+            *(arrow.strings(column).take(first_rows) for column in per_run),
         ],
         schema=_SCHEMA,
     )
 
 
 def _labels(labels: Sequence[str | None], rows: Array) -> pa.Array:
-    return pa.array(labels, pa.string()).dictionary_encode().take(rows)
+    return arrow.strings(labels).dictionary_encode().take(arrow.numbers(rows))
 
 
 def read_responses(path: Path) -> Iterator[Run]:
@@ -95,10 +96,10 @@ def read_responses(path: Path) -> Iterator[Run]:
 
 def _runs(table: pa.Table) -> Iterator[Run]:
     columns = {name: table[name].combine_chunks() for name in table.column_names}
-    time, values = (columns[name].to_numpy(zero_copy_only=False) for name in ("time", "value"))
-    timed, first = (columns[name].is_valid().to_numpy(zero_copy_only=False) for name in ("time", "inputs"))
-    starts = np.flatnonzero(first | (np.diff(columns["output"].indices.fill_null(-1).to_numpy(), prepend=-2) != 0))
-    heads = table.select(["run", "output", *_PER_RUN]).take(starts).to_pylist()
+    time, values = (arrow.floats(columns[name]) for name in ("time", "value"))
+    timed, first = (arrow.is_valid(columns[name]) for name in ("time", "inputs"))
+    starts = np.flatnonzero(first | (np.diff(arrow.floats(columns["output"].indices), prepend=-1) != 0))
+    heads = table.select(["run", "output", *_PER_RUN]).take(arrow.numbers(starts)).to_pylist()
     runs: list[Run] = []
     for head, (start, stop) in zip(heads, pairwise([*starts, len(first)]), strict=True):
         if first[start]:

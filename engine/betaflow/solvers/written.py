@@ -11,7 +11,7 @@ import numpy as np
 
 from betaflow.decoding import read_text
 from betaflow.errors import InputError, suggest
-from betaflow.readers import Column, Table, parse_number, read_tables, select_table
+from betaflow.readers import Column, NoTable, Table, parse_number, read_tables, select_table
 from betaflow.solvers.record import INPUTS, LOG, RESERVED
 from betaflow.solvers.runs import Output
 from betaflow.solvers.store import Store
@@ -47,7 +47,8 @@ class WrittenFiles:
             try:
                 offers += [(offer, _label(name)) for offer in self._offers(entry, folder, name)]
             except InputError as error:
-                raise Unreadable(str(error).replace(str(folder / name), _label(name))) from None
+                mend = " Single numbers in a text are read with 'pattern' and 'as'." * isinstance(error, NoTable)
+                raise Unreadable(str(error).replace(str(folder / name), _label(name)) + mend) from None
         best: dict[str, tuple[_Offer, str]] = {}
         for offer, label in sorted(offers, key=lambda pair: pair[0].rank):
             first, first_label = best.setdefault(offer.name, (offer, label))

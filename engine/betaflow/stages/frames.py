@@ -5,18 +5,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from betaflow.arrays import Array
 from betaflow.files import atomic, require_format
+from betaflow.readers import arrow
 
 FORMAT = 1
 
 
 def write_frame(path: Path, columns: Mapping[str, Sequence[Any] | Array]) -> None:
     with atomic(path) as scratch:
-        pq.write_table(pa.table(dict(columns), metadata={"betaflow_format": str(FORMAT)}), scratch)
+        pq.write_table(arrow.table(columns, {"betaflow_format": str(FORMAT)}), scratch)
 
 
 def read_frame(path: Path) -> dict[str, list[Any]]:
