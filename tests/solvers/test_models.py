@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from betaflow.errors import InputError, RunError
+from betaflow.solvers.sources import require_function
 
 
 def test_the_worker_stays_and_prints_go_to_each_runs_log(bench, capfd):
@@ -100,3 +101,28 @@ def test_blisk(bench):
         run = runner.load({"speed": 1000.0})
     direct = blisk.solve({"speed": 1000.0}, blisk.seeded_pattern(0.03, 4))
     np.testing.assert_array_equal(run.outputs["amplitude"].values, direct["amplitude"])
+
+
+def test_histories_with_times_of_their_own(bench):
+    bench.python(
+        "t, v = [0, 10, 20], [1, 3, 2]\n"
+        "return {'y': (t, v), 'keyed': {'time': t, 'value': v}, 'pairs': list(zip(t, v)), 'field': (v, t)}"
+    )
+    outputs = bench.solve(1)[0].outputs
+    for name in ("y", "keyed", "pairs"):
+        assert (outputs[name].time.tolist(), outputs[name].values.tolist()) == ([0, 10, 20], [1, 3, 2])
+    assert outputs["field"].time is None
+
+
+def test_an_array_that_may_hold_times_is_not_taken_for_a_field(bench):
+    bench.python("return {'y': [[0, 1], [10, 3], [20, 2]]}")
+    with pytest.raises(InputError, match="may hold times"):
+        bench.solve(1)
+
+
+@pytest.mark.parametrize("arguments", ["a, b", "", "**inputs", "inputs, *, mesh"])
+def test_a_function_that_takes_no_dict_is_refused_before_any_run(tmp_path, arguments):
+    (tmp_path / "model.py").write_text(f"def solve({arguments}): pass\ndef good(inputs, mesh=1): pass")
+    require_function(tmp_path / "model.py", "good")
+    with pytest.raises(InputError, match="one dict of inputs"):
+        require_function(tmp_path / "model.py", "solve")

@@ -17,7 +17,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
+
+
+def _study_in(path: Path) -> Path:
+    return path / "study.yaml" if (path / "study.yaml").is_file() else path
+
+
+StudyFile = Annotated[
+    Path, typer.Argument(metavar="STUDY", callback=_study_in, help="The study file, or a folder with a study.yaml.")
+]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. Default: results, beside the study.")]
 
 

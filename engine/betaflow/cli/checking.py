@@ -50,7 +50,7 @@ def _solve_once(case: Case, out: Path) -> None:
 
     from betaflow.solvers.extraction import extract
     from betaflow.stages.design import input_space, solver_points
-    from betaflow.stages.solve import open_runner
+    from betaflow.stages.solve import open_runner, withheld_hint
 
     space = input_space(case)
     means = space.points_at(np.array([[law.mean for law in space.laws.values()]]))
@@ -60,7 +60,10 @@ def _solve_once(case: Case, out: Path) -> None:
         runner.solve([point])
         run = runner.load(point)
     if run.failure:
-        raise RunError(f"The run at the means failed: {run.failure}" + (f" See {out / run.log}." if run.log else ""))
+        log = f" See {out / run.log}." if run.log else ""
+        raise RunError(
+            f"The run at the means failed: {run.failure.rstrip('.')}.{log}{withheld_hint(case, run.failure)}"
+        )
     print("One run at the means: " + ", ".join(f"{name} = {value:.8g}" for name, value in point.items()))
     for name, output in run.outputs.items():
         values = output.values

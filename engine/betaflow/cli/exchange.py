@@ -16,13 +16,13 @@ def write_design(study: Path, to: Path) -> None:
     from betaflow.stages.case import Case
     from betaflow.stages.design import design_columns, design_values
 
-    case = Case.load(study)
+    case = Case.load(study, {"solver": {"kind": "table", "file": to.name}})
     values = design_values(case)
     columns = design_columns(case, values)
     if to.is_file():
         _keep_results(to, columns)
     write_table(to, columns)
-    print(f"Wrote {len(values)} runs to {to}. Add a column for each output, and keep the column 'run'.")
+    print(f"Wrote {len(values)} runs to {to}. Add a column for each output, and keep the column '{case.id_column}'.")
 
 
 def _keep_results(path: Path, names: Collection[str]) -> None:

@@ -1,6 +1,7 @@
 """`betaflow run`."""
 
 import os
+import sys
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -92,9 +93,13 @@ def _show_answer(flow: Flow, ran: Collection[str], fresh: int | None) -> None:
     from betaflow.cli.summary import print_summary
 
     results = read_json(flow.out / layout.RESULTS)
-    print_summary(flow, results, ran, fresh)
-    if flow.plan.of("solve") and results.get("reliability", {}).get("solver", {}).get("failed"):
-        print("Failed runs are kept as they are. After mending their cause, add --retry-failed.")
+    try:
+        print_summary(flow, results, ran, fresh)
+        if flow.plan.of("solve") and results.get("reliability", {}).get("solver", {}).get("failed"):
+            print("Failed runs are kept as they are. After mending their cause, add --retry-failed.")
+        sys.stdout.flush()
+    except BrokenPipeError:  # as with `| head`: the run has finished all the same
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def after_snakemake(flow: Flow) -> None:

@@ -30,7 +30,8 @@ def _table(rows: list[list[str]]) -> Iterator[str]:
 
 
 def _named(section: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
-    return [*section["modes"].items(), ("system", section["system"])]
+    modes = [("mode 'system'" if name == "system" else name, entry) for name, entry in section["modes"].items()]
+    return [*modes, ("system", section["system"])]
 
 
 def _probabilities(results: dict[str, Any]) -> Iterator[str]:

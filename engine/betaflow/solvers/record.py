@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +50,11 @@ def save_outputs(folder: Path, returned: object) -> str | None:
     scalars: dict[str, float | str] = {}
     arrays: dict[str, Any] = {}
     ignored: dict[str, str] = {}
+    clocks: dict[str, Any] = {}
+    shared_clock = clock_among(name for name, value in returned.items() if hasattr(value, "__len__"))
     for name, value in returned.items():
+        if (history := _own_history(value, shared_clock is not None)) is not None:
+            clocks[str(name)], value = history
         numbers = _numbers(value)
         if numbers is None:
             ignored[str(name)] = type(value).__name__
@@ -61,9 +65,36 @@ def save_outputs(folder: Path, returned: object) -> str | None:
     if arrays:
         import numpy as np
 
-        np.savez(folder / ARRAYS, *arrays.values())
-    (folder / SCALARS).write_bytes(json.dumps({"scalars": scalars, "arrays": [*arrays], "ignored": ignored}).encode())
+        np.savez(folder / ARRAYS, *arrays.values(), *clocks.values())
+    listed = {"scalars": scalars, "arrays": [*arrays], "clocks": [*clocks], "ignored": ignored}
+    (folder / SCALARS).write_bytes(json.dumps(listed).encode())
     return None
+
+
+def clock_among(names: Iterable[Any]) -> Any:
+    """The name that stands for times, if any. `T` is a temperature."""
+    known = list(names)
+    return next((name for name in ("time", "t", "Time", "TIME", "times") if name in known), None)
+
+
+def _own_history(value: Any, shared_clock: bool) -> tuple[Any, Any] | None:
+    """The times and values of `{"time": ..., "value": ...}`, `(times, values)` or `[(time, value), ...]`."""
+    if isinstance(value, Mapping):
+        if len(value) != 2 or (clock := clock_among(value)) is None:
+            return None
+        pair = [value[clock], next(part for name, part in value.items() if name != clock)]
+    elif shared_clock or not isinstance(value, tuple | list):
+        return None
+    elif isinstance(value, tuple) and len(value) == 2:
+        pair = list(value)
+    elif len(value) > 2 and all(isinstance(row, tuple) and len(row) == 2 for row in value):
+        pair = list(zip(*value, strict=True))
+    else:
+        return None
+    time, values = map(_numbers, pair)
+    if getattr(time, "ndim", 0) != 1 or not getattr(values, "ndim", 0):
+        return None
+    return (time, values) if isinstance(value, Mapping) or (time[1:] >= time[:-1]).all() else None
 
 
 def _numbers(value: Any) -> Any:

@@ -8,37 +8,53 @@ from pathlib import Path
 import numpy as np
 
 from betaflow.arrays import Array
-from betaflow.solvers.record import ARRAYS, SCALARS
+from betaflow.solvers.record import ARRAYS, SCALARS, clock_among
 from betaflow.solvers.runs import Output
 from betaflow.solvers.unusable import BadOutput, Unreadable, missing_output
 
 
 def read_returned(folder: Path, wanted: Collection[str]) -> dict[str, Output]:
-    """Arrays are histories if the model returned an array `time` or `t`, and else fields."""
+    """Arrays are histories if the model returned times with them, and else fields."""
     try:
         saved = json.loads((folder / SCALARS).read_bytes())
-        arrays = {}
+        arrays, clocks = {}, {}
         if saved["arrays"]:
             with (folder / ARRAYS).open("rb") as source, np.load(source, allow_pickle=False) as file:
                 arrays = {name: file[f"arr_{index}"] for index, name in enumerate(saved["arrays"])}
+                clocks = {name: file[f"arr_{at}"] for at, name in enumerate(saved.get("clocks", ()), len(arrays))}
     except (FileNotFoundError, EOFError, ValueError, KeyError, zipfile.BadZipFile):
         raise BadOutput("the stored outputs are damaged") from None
     outputs = {name: Output(np.array([float(value)])) for name, value in saved["scalars"].items()}
-    clock = next((name for name in ("time", "t") if name in arrays), None)
+    clock = clock_among(name for name in arrays if name not in clocks)
     for name, values in arrays.items():
         if name == clock and name not in wanted:
             continue
-        if clock is None:
+        time = clocks.get(name, arrays.get(clock))
+        if time is None:
+            if name in wanted and _holds_times(values):
+                raise Unreadable(
+                    f"'{name}' has shape {values.shape}, and may hold times beside its values. "
+                    "Return the times as an output 'time', or flatten a field"
+                )
             outputs[name] = Output(values.ravel())
-        elif history := _history(values, arrays[clock].ravel()):
+        elif history := _history(values, time.ravel()):
             outputs[name] = history
         elif name in wanted:
-            raise Unreadable(f"'{name}' has shape {values.shape}, but '{clock}' has {arrays[clock].size} values")
+            raise Unreadable(f"'{name}' has shape {values.shape}, but its times have {time.size} values")
     for name in sorted(set(wanted).difference(outputs)):
         if name in saved["ignored"]:
             raise Unreadable(f"'{name}' is a {saved['ignored'][name]}, and not a real number or an array of them")
         raise missing_output(name, outputs)
     return outputs
+
+
+def _holds_times(values: Array) -> bool:
+    """Whether the first of two rows or columns rises in even steps. An extremum over both would then be wrong."""
+    if values.ndim != 2 or min(values.shape) != 2 or max(values.shape) < 3:
+        return False
+    first = values[0] if len(values) == 2 else values[:, 0]
+    steps = np.diff(first) if np.isfinite(first).all() else np.zeros(1)
+    return bool(first[0] >= 0 and steps.min() > 0 and np.allclose(steps, steps[0], rtol=1e-6, atol=0))
 
 
 def _history(values: Array, time: Array) -> Output | None:

@@ -16,7 +16,7 @@ def _parse(path: Path) -> ast.Module:
 
 
 def require_function(path: Path, function: str) -> None:
-    """Refuse a model that does not compile, or that certainly lacks the function."""
+    """Refuse a model that does not compile, or that certainly has no such function of one argument."""
     try:
         tree = _parse(path)
     except (SyntaxError, ValueError, RecursionError) as error:
@@ -32,6 +32,18 @@ def require_function(path: Path, function: str) -> None:
             others.add(node.id)
     if not {function, "*", "__getattr__"} & (functions | others):
         raise InputError(f"solver.function: {path.name} has no function '{function}'. {suggest(function, functions)}")
+    plain = [node for node in tree.body if isinstance(node, ast.FunctionDef) and node.name == function]
+    if plain and function not in others and not plain[-1].decorator_list and not _takes_one(plain[-1].args):
+        raise InputError(
+            f"solver.function: {path.name}, line {plain[-1].lineno}: '{function}' is called with one dict of inputs. "
+            f'Write def {function}(inputs), and read them as inputs["NAME"].'
+        )
+
+
+def _takes_one(arguments: ast.arguments) -> bool:
+    positional = len(arguments.posonlyargs) + len(arguments.args)
+    takes = positional > 0 or arguments.vararg is not None
+    return takes and positional - len(arguments.defaults) <= 1 and None not in arguments.kw_defaults
 
 
 def local_imports(script: Path, roots: Sequence[Path]) -> set[Path]:

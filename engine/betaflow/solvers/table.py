@@ -53,6 +53,7 @@ def load_runs(
     wanted: Sequence[str],
     design: Mapping[str, Mapping[str, float]] | None,
     optional: Collection[str] = (),
+    first_block: int = 0,
 ) -> TableRuns:
     """The runs in the order of their ids, with the `wanted` outputs.
 
@@ -63,11 +64,16 @@ def load_runs(
     from betaflow.solvers.table_reading import read_records
     from betaflow.solvers.table_rows import Request
 
-    request = Request(spec, inputs, wanted, optional)
+    request = Request(spec, inputs, wanted, optional, first_block)
     records = match_design(read_records(request, folder, _result_files(spec, folder)), design or {}, request)
     records.sort(key=lambda record: _natural_order(record.id))
-    runs = [Run(r.id, r.inputs, {} if r.failure else r.outputs, r.failure) for r in records]
+
+    def portable(text: str) -> str:
+        """These texts go into the results, where paths start at the study's folder."""
+        return re.sub(rf"(?<![^\s(]){re.escape(str(folder))}/", "", text)
+
+    runs = [Run(r.id, r.inputs, {} if r.failure else r.outputs, r.failure and portable(r.failure)) for r in records]
     if all(run.failure for run in runs):
         first = next(record for record in records if record.place)
         raise InputError(f"{spec.file}: no run has usable results. For one, run {first.id}: {first.failure}")
-    return TableRuns(runs, list(dict.fromkeys(request.warnings)))
+    return TableRuns(runs, list(dict.fromkeys(map(portable, request.warnings))))

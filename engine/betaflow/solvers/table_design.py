@@ -212,7 +212,8 @@ def match_design(records: list[Record], design: Design, request: Request) -> lis
     _require_inputs(records, request)
     name_uniquely(records, request)
     back, taken = {*pairs.values(), *by_value.values()}, {record.id for record in records}
-    lost = [run_id for at, run_id in enumerate(design) if at not in back] if pairs else []
+    written = request.first_block if max(back, default=0) < request.first_block else len(design)
+    lost = [run_id for at, run_id in enumerate(design) if at < written and at not in back] if pairs else []
     if lost:
         request.warnings.append(
             f"{len(lost)} run(s) of the design are not in {spec.file}, and count as failed: {some(lost)}."

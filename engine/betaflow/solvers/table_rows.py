@@ -28,6 +28,8 @@ class Request:
     inputs: Sequence[str]
     wanted: Sequence[str]
     optional: Collection[str]
+    first_block: int = 0
+    """If the table holds no later run, this many were the whole design when it was written."""
     warnings: list[str] = field(default_factory=list)
     absent: dict[str, str] = field(default_factory=dict)
     """For each input without a column, the message that says so."""

@@ -1,5 +1,6 @@
 """A study in its folder: what the solver is given, what is read back, and how large the design is."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,11 +9,19 @@ from typing import Any
 from betaflow.errors import InputError, suggest
 from betaflow.solvers import identity
 from betaflow.solvers.attachments import attachments
-from betaflow.study.analysis import MAX_RUNS
+from betaflow.study.analysis import MAX_RUNS, MAX_TRAINING_RUNS
 from betaflow.study.loading import load_study
 from betaflow.study.model import Study
 from betaflow.study.responses import Response, parse_source
-from betaflow.study.solver import BladeSolver, BliskSolver, CalledSolver, CommandSolver, PythonSolver, Solver
+from betaflow.study.solver import (
+    BladeSolver,
+    BliskSolver,
+    CalledSolver,
+    CommandSolver,
+    ExpressionSolver,
+    PythonSolver,
+    Solver,
+)
 from betaflow.study.table import TableSolver
 from betaflow.study.variables import Interval, constant_value
 
@@ -25,9 +34,9 @@ class Case:
     path: Path
 
     @classmethod
-    def load(cls, path: Path) -> "Case":
+    def load(cls, path: Path, defaults: Mapping[str, Any] | None = None) -> "Case":
         """Read a study, and make the checks that need neither numerical libraries nor a solver run."""
-        case = cls(load_study(path), path.absolute())
+        case = cls(load_study(path, defaults), path.absolute())
         try:
             if case.study.solver is not None:
                 case._check_solver()
@@ -78,6 +87,14 @@ class Case:
         widths = [w for name in names for w in self.study.surrogate.of(name).widths.values() if isinstance(w, str)]
         return list(dict.fromkeys(names + widths))
 
+    @cached_property
+    def id_column(self) -> str:
+        """The column of run ids, which gives way to a user's name."""
+        name = "run"
+        while name in self.study.variables or name in self.responses:
+            name += "_id"
+        return name
+
     def column(self, response: str) -> str:
         """A response's column in the tables of runs."""
         return f"{response} (response)" if response in self.inputs else response
@@ -109,6 +126,9 @@ class Case:
             scripts = [path.read_bytes() for path in paths if path.stat().st_size <= _LARGEST_SCRIPT]
             quoted = {name: [f"{mark}{name}{mark}".encode() for mark in "\"'"] for name in elsewhere}
             elsewhere = {name for name in elsewhere if not any(q in text for q in quoted[name] for text in scripts)}
+        varying = {name for name, spec in study.variables.items() if constant_value(spec) is None}
+        if isinstance(self.solver, ExpressionSolver) and varying <= elsewhere:
+            return []  # a fixed load against a random limit: the design needs an input, and these runs are free
         return sorted(elsewhere)
 
     @cached_property
@@ -161,6 +181,16 @@ class Case:
         solver = self.solver.model_dump(mode="json", include={"read"})
         return asked | solver | {"blocks": self.blocks, "alpha_cuts": self.study.hybrid.alpha_cuts}
 
+    @property
+    def thins(self) -> bool:
+        """Whether very many runs are thinned before the fits."""
+        return any(self.study.surrogate.of(name).kind == "auto" for name in self.study.fitted_responses)
+
+    def require_trainable(self, response: str, runs: int) -> None:
+        kind = self.study.surrogate.of(response).kind
+        if runs > MAX_TRAINING_RUNS and kind != "rsm" and not self.thins:
+            raise InputError(f"surrogate: {kind} takes {MAX_TRAINING_RUNS:,} runs, not {runs:,}. Use auto or rsm.")
+
     def least_runs(self, response: str) -> tuple[int, str]:
         """The fewest runs that a response's surrogate needs, and why."""
         settings, inputs = self.study.surrogate.of(response), len(self.inputs)
@@ -202,10 +232,11 @@ class Case:
             known = identity.used_variables(self.solver, self.folder) or frozenset()
             for name in set(self.inputs).union(self.constants).difference(known, *self.sources.values()):
                 raise InputError(f"variables.{name}: the {self.solver.kind} has no such input. {suggest(name, known)}")
-        if "run" in self.study.variables or "run" in self.responses:
-            raise InputError("the name 'run' is taken by the column of run ids. Choose another.")
         if not self.inputs:
-            raise InputError("variables: no input of the solver varies. Give one a distribution or an interval.")
+            raise InputError(
+                "variables: no input of the solver varies. Give one a distribution or an interval, "
+                "or list a limit under design.inputs."
+            )
 
     def _check_responses(self) -> None:
         outputs = identity.known_outputs(self.solver)
@@ -226,6 +257,7 @@ class Case:
                 f"refinement.max_runs ({self.max_runs}) counts the design too. Raise it to {total} or more."
             )
         for response in () if self.is_table else self.study.fitted_responses:
+            self.require_trainable(response, total)
             least, why = self.least_runs(response)
             if self.design_runs < least:
                 key = "design.samples" if self.design_runs == total else "refinement.max_runs"

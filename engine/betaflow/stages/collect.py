@@ -18,7 +18,9 @@ def table_runs(case: Case, spec: TableSolver, points: list[dict[str, float]]) ->
     """The table's runs, matched with the design's `points` where they came from it, and warnings."""
     wanted, design = sorted(wanted_outputs(case)), {str(number): point for number, point in enumerate(points, 1)}
     others = [name for name in (*case.bystanders, *case.constants) if name not in wanted]
-    table = load_runs(spec, case.folder, case.inputs, wanted, design, others)
+    # With a solver that could refine, the default design was only its first block.
+    first_block = case.blocks[0] if case.study.design.samples is None else 0
+    table = load_runs(spec, case.folder, case.inputs, wanted, design, others, first_block)
     varying = [name for name in others if len({run.inputs[name] for run in table.runs if name in run.inputs}) > 1]
     return [replace(run, inputs=case.constants | run.inputs) for run in table.runs], table.warnings + [
         f"'{name}' varies in the table, but the surrogates leave it out, as it is "

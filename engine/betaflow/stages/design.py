@@ -55,7 +55,8 @@ def design_columns(case: Case, values: Array, first: int = 1) -> dict[str, list[
     """A run id, and the solver's variables in the study's order."""
     points = solver_points(case, values)
     names = [name for name in case.study.variables if name in case.inputs or name in case.constants]
-    return {"run": list(range(first, first + len(points)))} | {name: [p[name] for p in points] for name in names}
+    ids = list(range(first, first + len(points)))
+    return {case.id_column: ids} | {name: [p[name] for p in points] for name in names}
 
 
 def stored_points(job: Job) -> list[dict[str, float]]:

@@ -42,7 +42,7 @@ def extrema_rows(case: Case, runs: Iterable[Run], peers: Iterable[Run] = ()) -> 
                 refused[run.id], values = error, dict.fromkeys(case.responses, math.nan)
             lost = [name for name in case.modelled_responses if not math.isfinite(values[name])]
             failure = run.failure or (f"the response '{lost[0]}' is not a finite number" if lost else None)
-            row = {"run": run.id} | {name: run.inputs.get(name, math.nan) for name in case.inputs}
+            row = {case.id_column: run.id} | {name: run.inputs.get(name, math.nan) for name in case.inputs}
             row |= {case.column(name): value for name, value in values.items()}
             rows.append(row | {layout.FAILURE: failure, layout.LOG: run.log})
             yield outline(run)
@@ -51,7 +51,7 @@ def extrema_rows(case: Case, runs: Iterable[Run], peers: Iterable[Run] = ()) -> 
     if unexplained := [error for run_id, error in refused.items() if run_id not in short]:
         raise unexplained[0]
     for row in rows:
-        row[layout.FAILURE] = short.get(row["run"]) or row[layout.FAILURE]
+        row[layout.FAILURE] = short.get(row[case.id_column]) or row[layout.FAILURE]
         if row[layout.FAILURE]:
             row.update({case.column(name): math.nan for name in case.responses})
     return rows

@@ -13,16 +13,13 @@ from betaflow.stages.observations import design_observations
 from betaflow.surrogates.candidates import STEPS, validated_candidates
 from betaflow.surrogates.storage import save_surrogates
 
-MAX_TRAINING_RUNS = 5000
-"""Kriging and the fuzzy ν-SVR factorise a matrix with a row for each run."""
-
 
 def _require_runs(job: Job, response: str, distinct: int) -> None:
     least, why = job.case.least_runs(response)
     if distinct >= least:
         return
     frame = read_frame(job.out / layout.EXTREMA)
-    failures = [(run, reason) for run, reason in zip(frame["run"], frame[layout.FAILURE], strict=True) if reason]
+    failures = [row for row in zip(frame[job.case.id_column], frame[layout.FAILURE], strict=True) if row[1]]
     cause = f" {len(failures)} runs failed; run {failures[0][0]}: {failures[0][1]}." if failures else ""
     mend = "Add runs to the table." if job.case.is_table else "Mend that and use --retry-failed, or add a design block."
     error = InputError if job.case.is_table else RunError
@@ -35,8 +32,7 @@ def run(job: Job) -> None:
     settings = case.study.surrogate.of(response)
     sample = training_sample(case.inputs, design_observations(job, input_space(case)), response, settings)
     _require_runs(job, response, len(np.unique(sample.points.x, axis=0)))
-    if len(sample.y) > MAX_TRAINING_RUNS and settings.kind != "rsm":
-        raise InputError(f"{len(sample.y):,} runs are over the limit of {MAX_TRAINING_RUNS:,}. Use surrogate kind rsm.")
+    case.require_trainable(response, len(sample.y))
     advance = progress.watcher.task("Searching for surrogates", STEPS * len(case.study.fitted_responses))
     try:
         candidates = validated_candidates(sample, settings, case.study.seed, advance)

@@ -49,7 +49,7 @@ def run(job: Job) -> None:
             solve_points(job, runner, points, f"Solving for the {method} method", len(points))
             rows = extrema_rows(case, map(runner.load, points), peers)
             for row in [row for row in rows if row[layout.FAILURE]][: _LISTED_FAILURES - len(failures)]:
-                cause = {"run": row["run"], "reason": row[layout.FAILURE], "log": row[layout.LOG]}
+                cause = {"run": row[case.id_column], "reason": row[layout.FAILURE], "log": row[layout.LOG]}
                 failures.append(cause | {"inputs": {name: row[name] for name in case.inputs}})
             return {name: np.array([row[case.column(name)] for row in rows]) for name in study.fitted_responses}
 

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from betaflow.reliability.problem import Observations, Problem
+from betaflow.sampling.thinning import telling_runs
 from betaflow.stages import layout
 from betaflow.stages.case import Case
 from betaflow.stages.frames import matrix, read_frame
 from betaflow.stages.job import Job
+from betaflow.study.analysis import AUTO_TRAINING_RUNS
 from betaflow.uncertainty.space import Space
 
 
@@ -32,7 +34,11 @@ def design_observations(job: Job, inputs: Space) -> Observations:
     x = matrix(frame, job.case.inputs)
     placed = np.isfinite(x).all(axis=1)
     responses = {name: values[placed] for name, values in responses_in(job.case, frame).items()}
-    return Observations(inputs.points_at(x[placed]), responses, int(placed.sum()))
+    points = inputs.points_at(x[placed])
+    if job.case.thins and len(points) > AUTO_TRAINING_RUNS:
+        kept = telling_runs(points.z, responses.values(), AUTO_TRAINING_RUNS, job.case.study.seed)
+        points, responses = points[kept], {name: values[kept] for name, values in responses.items()}
+    return Observations(points, responses, len(points))
 
 
 def all_observations(job: Job, inputs: Space) -> Observations:

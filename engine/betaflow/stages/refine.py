@@ -37,19 +37,24 @@ class _Campaign:
         self.runs: Observations = design_observations(job, self.problem.inputs)
         self._peers = [outline(run) for run in read_responses(job.out / layout.RESPONSES)]
         case = job.case
-        names = ["run", *case.inputs, *map(case.column, case.responses), layout.FAILURE, layout.LOG]
+        names = [case.id_column, *case.inputs, *map(case.column, case.responses), layout.FAILURE, layout.LOG]
         names += [column for response in case.study.fitted_responses for column in forecast_columns(response)]
         self.table: dict[str, list[Any]] = {name: [] for name in names}
+
+    @property
+    def made(self) -> int:
+        """All runs, also those of a large design that the fits leave out."""
+        return self._job.case.design_runs + len(self.table[layout.FAILURE])
 
     def take(self, plan: dict[str, Any], number: int) -> None:
         """Solve as much of a round as the budget allows."""
         case = self._job.case
-        values = np.array(plan["values"])[: case.max_runs - len(self.runs)]
+        values = np.array(plan["values"])[: case.max_runs - self.made]
         if not len(values):
             return
         points = solver_points(case, values)
         solve_points(self._job, self._runner, points, f"Refining, round {number}", len(points))
-        solved = (replace(self._runner.load(p), id=str(n)) for n, p in enumerate(points, len(self.runs) + 1))
+        solved = (replace(self._runner.load(p), id=str(n)) for n, p in enumerate(points, self.made + 1))
         rows = extrema_rows(case, solved, self._peers)
         frame = {name: [row[name] for row in rows] for name in rows[0]}
         unknown = np.full((len(values), 2), np.nan)
@@ -73,19 +78,19 @@ def run(job: Job) -> None:
         learner = Learner(problem, study.surrogate, design_candidates(job), study.seed, job.cores)
         journal.save()
         for number, plan in enumerate(journal.rounds, 1):
-            if "band" in plan and len(campaign.runs) < case.max_runs:
-                history.append({"runs": len(campaign.runs)} | plan["band"])
+            if "band" in plan and campaign.made < case.max_runs:
+                history.append({"runs": campaign.made} | plan["band"])
             campaign.take(plan, number)
         while True:
-            runs, rng = campaign.runs, np.random.default_rng([study.seed, 3, len(campaign.runs)])
+            runs, rng = campaign.runs, np.random.default_rng([study.seed, 3, campaign.made])
             surrogates, previous = learner.surrogates(runs), history[-1]["pf"] if history else math.inf
             settings = study.refinement or Refinement()
             step = next_step(problem, surrogates, runs, settings, previous, rng, study.hybrid.alpha_cuts)
-            history.append({"runs": len(runs)} | asdict(step.band))
+            history.append({"runs": campaign.made} | asdict(step.band))
             band = step.band
             error = f"surrogate error {band.width:.0%}" if band.width < 1 else f"perhaps as high as {band.high:.2g}"
-            progress.watcher.say(f"After {len(runs)} runs: Pf about {band.pf:.2g}, {error}")
-            if not len(step.values) or len(runs) >= case.max_runs:
+            progress.watcher.say(f"After {campaign.made} runs: Pf about {band.pf:.2g}, {error}")
+            if not len(step.values) or campaign.made >= case.max_runs:
                 break
             expected = forecasts(problem, surrogates, step.values)
             journal.rounds.append(plain({"values": step.values, "forecasts": expected, "band": asdict(band)}))

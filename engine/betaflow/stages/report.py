@@ -27,12 +27,12 @@ def _runs(job: Job) -> Runs:
         return [value for frame in frames for value in frame[name]]
 
     return Runs(
-        column("run"),
+        column(case.id_column),
         {name: np.array(column(name), dtype=float) for name in case.study.variables if name in case.inputs},
         {name: np.array(column(case.column(name)), dtype=float) for name in case.responses},
         column(layout.FAILURE),
         column(layout.LOG),
-        len(frames[0]["run"]),
+        len(frames[0][case.id_column]),
         lambda: read_responses(job.out / layout.RESPONSES),
     )
 

@@ -42,7 +42,7 @@ def _solver(job: Job) -> dict[str, Any]:
     distinct = {tuple(row[name] for name in job.case.inputs): row for row in rows if not row[layout.FAILURE]}
     failures = [
         {
-            "run": row["run"],
+            "run": row[job.case.id_column],
             "reason": row[layout.FAILURE],
             "log": row[layout.LOG],
             "inputs": {name: row[name] for name in job.case.inputs},
@@ -90,4 +90,10 @@ def run(job: Job) -> None:
     product["warnings"] = read_json(job.out / layout.WARNINGS) + gaps
     if solver["failed"]:
         product["warnings"].append(f"{solver['failed']} of {solver['runs']} solver runs failed.")
+    fitted, good = int(runs.succeeded.sum()), solver["runs"] - solver["failed"]
+    if fitted < good:
+        product["warnings"].append(
+            f"The surrogates rest on {fitted:,} of {good:,} good runs, the extremes among them. "
+            "A surrogate kind other than auto takes all."
+        )
     write_json(job.out / layout.SIMULATION, product)

@@ -21,7 +21,8 @@ def run(job: Job) -> None:
     settings = settings.model_copy(update={"batch": settings.batch or _BATCH})
     rng = np.random.default_rng([case.study.seed, 3, len(runs)])
     step = next_step(problem, final_surrogates(job, problem, runs), runs, settings, None, rng)
-    room = max(settings.max_runs - len(runs), 0) if "max_runs" in settings.model_fields_set else None
-    taken = [int(run_id) for run_id in read_frame(job.out / layout.EXTREMA)["run"] if run_id.isdecimal()]
-    first = 1 + max(case.design_runs, len(runs), *taken)
+    ids = read_frame(job.out / layout.EXTREMA)[case.id_column]
+    room = max(settings.max_runs - len(ids), 0) if "max_runs" in settings.model_fields_set else None
+    taken = [int(run_id) for run_id in ids if run_id.isdecimal()]
+    first = 1 + max(case.design_runs, len(ids), *taken)
     write_table(job.out / layout.NEXT_RUNS, design_columns(case, step.values[:room], first))

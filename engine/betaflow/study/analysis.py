@@ -10,6 +10,10 @@ from betaflow.study.base import Count, Number, Positive, Section, by_shape
 from betaflow.study.fuzzy import Fuzzy
 
 MAX_RUNS = 100_000
+MAX_TRAINING_RUNS = 5000
+"""Kriging and the fuzzy ν-SVR factorise a matrix with a row for each run."""
+AUTO_TRAINING_RUNS = 1000
+"""`auto` fits many candidates, each at a cost that grows with the cube of the runs."""
 
 
 def _kind_of_limit(given: Any) -> str | None:
@@ -97,7 +101,8 @@ class Surrogate(Section):
     """How one response is fitted."""
 
     kind: Literal["auto", "rsm", "fsvr", "kriging"] = "auto"
-    """`auto` picks by validation, weighted toward the limit state."""
+    """`auto` picks by validation, weighted toward the limit state. Of a design or table with over 1,000 good runs
+    it takes 1,000, the extremes among them."""
     transform: Literal["auto", "none", "log"] = "auto"
     """Fit the response or its logarithm. `auto` picks by validation."""
     cross_terms: bool | None = None
@@ -113,7 +118,8 @@ class Surrogates(Surrogate):
     """How the responses are fitted."""
 
     responses: dict[str, Surrogate] = {}
-    """Settings that differ for single responses."""
+    """Settings that differ for single responses. They may also stand as `surrogate.NAME` or
+    `responses.NAME.surrogate`, and a kind alone, such as `rsm`, is short for `{kind: rsm}`."""
 
     def of(self, response: str) -> Surrogate:
         shared = {name: getattr(self, name) for name in Surrogate.model_fields}

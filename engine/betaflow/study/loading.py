@@ -1,6 +1,7 @@
 """Reading a study file, with errors that give the line, the key and the mend."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -152,14 +153,15 @@ def _describe(path: Path, problem: Any, lines: dict[tuple[str | int, ...], int])
     return f"{path}{line}: {where}{message}{'' if message.endswith(('.', '?')) else '.'}"
 
 
-def load_study(path: Path) -> Study:
-    """Read and validate a study file. Raises InputError."""
+def load_study(path: Path, defaults: Mapping[str, Any] | None = None) -> Study:
+    """Read and validate a study file. `defaults` stand for sections that it lacks. Raises InputError."""
     node, reader = _compose(path, _as_typed(read_text(path, limit=MAX_BYTES))), _Reader(path)
     data = reader.build(node) if node else None
     if not isinstance(data, dict):
         raise InputError(f"{path} holds no study: it needs keys such as variables and solver. Try `betaflow init`.")
+    given = {key: value for key, value in data.items() if value is not None}
     try:
-        return Study.model_validate({key: value for key, value in data.items() if value is not None})
+        return Study.model_validate({**(defaults or {}), **given})
     except ValidationError as error:
         messages = list(dict.fromkeys(_describe(path, problem, reader.lines) for problem in error.errors()))
         more = [f"... and {len(messages) - _SHOWN_ERRORS} more."] if len(messages) > _SHOWN_ERRORS else []

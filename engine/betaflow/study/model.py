@@ -13,6 +13,7 @@ from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.interference import Interference
 from betaflow.study.resonance import Resonance
 from betaflow.study.responses import Response
+from betaflow.study.short_forms import gather_surrogates
 from betaflow.study.solver import Solver
 from betaflow.study.system import Logic, parse_system
 from betaflow.study.table import TableSolver
@@ -63,6 +64,11 @@ class Study(Section):
     def _switch(cls, given: Any) -> Any:
         return {} if given is True else None if given is False else given
 
+    @model_validator(mode="before")
+    @classmethod
+    def _short_forms(cls, given: Any) -> Any:
+        return gather_surrogates(given) if isinstance(given, dict) else given
+
     @property
     def logic(self) -> Logic:
         return parse_system(self.system, self.failure_modes)
@@ -82,7 +88,10 @@ class Study(Section):
         if not (self.failure_modes or self.resonance or self.interference or self.fault_tree or self.variables):
             raise ValueError("there is nothing to analyse. Add failure_modes, resonance, interference or a fault_tree")
         if self.fitted_responses and self.solver is None:
-            raise ValueError(f"solver: this section is missing, and the response '{self.fitted_responses[0]}' needs it")
+            raise ValueError(
+                f"solver: this section is missing, and the response '{self.fitted_responses[0]}' needs it. "
+                "A formula is {kind: expression, outputs: {NAME: FORMULA}}, finished runs {kind: table, file: FILE}"
+            )
         self._check_names()
         self._check_correlation()
         self._check_system()
@@ -91,6 +100,12 @@ class Study(Section):
     def _check_names(self) -> None:
         for name, mode in self.failure_modes.items():
             if isinstance(mode.limit, str):
+                outputs = {*self.responses, *getattr(self.solver, "outputs", ())}
+                if mode.limit in outputs.difference(self.variables):
+                    raise ValueError(
+                        f"failure_modes.{name}: a limit cannot be a response. Compare a response "
+                        f'{{from: "{mode.response} - {mode.limit}"}} with 0'
+                    )
                 _require(mode.limit, self.variables, f"failure_modes.{name}", "a number or a variable")
         for name in self.design.inputs:
             _require(name, self.variables, "design.inputs", "a variable")

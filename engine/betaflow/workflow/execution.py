@@ -65,6 +65,7 @@ def _make(task: Task, job: Job, log: Path) -> None:
     settings = {key: digest(value) for key, value in task.settings.items()}
     needs = sorted({need.key for need in task.needs})
     stamp = {"format": 1, "key": task.key, "settings": settings, "needs": needs, "seconds": seconds}
+    stamp["sizes"] = {name: (job.out / name).stat().st_size for name in task.outputs[1:]}
     write_json(job.out / task.outputs[0], stamp)
 
 
@@ -78,6 +79,7 @@ def execute(task: Task, job: Job, ordered: str | None = None) -> None:
             raise earlier
         # A cluster job outlives a launcher that was killed, and must not write beside its successor.
         with contextlib.ExitStack() as held:
+            (job.out / ".stages").mkdir(parents=True, exist_ok=True)
             lock = Lock(job.out / ".stages" / f"{task.name}.lock")
             held.callback(lock.release)
             while not lock.acquire():

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from betaflow.errors import InputError, RunError
-from betaflow.files import digest, read_json
+from betaflow.files import digest, file_digest, read_json
 from betaflow.solvers.store import NO_LOCKS
 from betaflow.stages import layout
 from betaflow.workflow.plan import Plan, Task
@@ -41,6 +41,22 @@ def hold(out: Path) -> None:
         os.write(lock.fileno(), f"process {os.getpid()} on {socket.gethostname()}".encode())
 
 
+def _altered(job: str, out: Path) -> list[str]:
+    """The products that were edited or cut short since the job wrote them."""
+    try:
+        sizes = read_json(out / layout.stamp(job)).get("sizes", {})
+        return [name for name, size in sizes.items() if (out / name).stat().st_size != size]
+    except (OSError, ValueError):
+        return []
+
+
+def _keep_added_results(out: Path) -> None:
+    """A user may have typed results into the list of next runs, which is about to be written anew."""
+    if _altered("suggest", out):
+        path = out / layout.NEXT_RUNS
+        path.replace(path.with_stem(f"{path.stem}.edited-{file_digest(path)[:8]}"))
+
+
 def _reason(task: Task, out: Path, stale: dict[str, str]) -> str | None:
     try:
         stamp = read_json(out / task.outputs[0])
@@ -53,7 +69,9 @@ def _reason(task: Task, out: Path, stale: dict[str, str]) -> str | None:
         return f"it follows {earlier}"
     if stamp["key"] != task.key:
         return "an earlier stage changed"
-    return next((f"{name} is missing" for name in task.outputs if not (out / name).exists()), None)
+    if missing := next((name for name in task.outputs if not (out / name).exists()), None):
+        return f"{missing} is missing"
+    return next((f"{name} was altered" for name in _altered(task.name, out) if name != layout.NEXT_RUNS), None)
 
 
 def out_of_date(plan: Plan, out: Path, forced: dict[str, str] | None = None) -> dict[str, str]:
@@ -99,6 +117,8 @@ def retiring_on_error(out: Path) -> Iterator[None]:
 def invalidate(plan: Plan, out: Path, stale: dict[str, str]) -> None:
     """Remove the stamps of stale jobs, the last first. Snakemake then schedules exactly those."""
     _retire_results(out, tuple(plan.tasks[name].outputs[1] for name in ("results", "report") if name in stale))
+    if {"suggest", "collect"} & stale.keys():
+        _keep_added_results(out)
     if "collect" in stale:  # Keys cover settings, not data: after a retry, jobs outside today's plan are stale too.
         for path in out.glob(layout.stamp("*")):
             if path.stem not in plan.tasks:

@@ -10,6 +10,7 @@ from typing import Any
 from betaflow.files import digest, file_digest
 from betaflow.stages import layout
 from betaflow.stages.case import Case
+from betaflow.study.analysis import AUTO_TRAINING_RUNS
 from betaflow.study.solver import BladeSolver, BliskSolver, ExpressionSolver
 from betaflow.study.table import TableSolver
 
@@ -128,10 +129,13 @@ class Plan:
 
     def _add_reliability(self, extract: Task) -> None:
         case, study = self.case, self.case.study
+        # One response's kind decides the runs of all, but only where there may be very many.
+        large = case.is_table or case.design_runs > AUTO_TRAINING_RUNS
+        thinning = {"thinning": case.thins} if large else {}
         fitted = [
             self._add(
                 "fit",
-                {"surrogate": study.surrogate.of(name).model_dump(mode="json"), "response": name},
+                {"surrogate": study.surrogate.of(name).model_dump(mode="json"), "response": name} | thinning,
                 [extract],
                 layout.slug(name),
             )

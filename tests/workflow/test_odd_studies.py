@@ -1,0 +1,184 @@
+"""Studies as newcomers write them, with their stages run in this process."""
+
+import json
+import subprocess
+import sys
+from statistics import NormalDist
+
+import numpy as np
+import pytest
+
+from betaflow import progress
+from betaflow.cli.exchange import write_design
+from betaflow.errors import InputError, RunError
+from betaflow.sampling.thinning import telling_runs
+from betaflow.stages import observations, solve
+from betaflow.stages.case import Case
+from betaflow.stages.job import Job
+from betaflow.workflow import execution, folder
+from betaflow.workflow.plan import Plan
+
+NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
+STUDY = {
+    "variables": {"a": NORMAL, "b": NORMAL},
+    "solver": {"kind": "expression", "outputs": {"g": "a + b"}},
+    "failure_modes": {"high": {"response": "g", "above": 2}},
+    "surrogate": "rsm",
+    "simulation": {"samples": 100_000},
+}
+TABLE = {"kind": "table", "file": "runs.csv"}
+PF = pytest.approx(NormalDist().cdf(-(2**0.5)), rel=0.05)
+
+
+@pytest.fixture
+def write(tmp_path, monkeypatch):
+    monkeypatch.setattr(execution, "_ERRORS", [])
+
+    def write(**sections):
+        (tmp_path / "study.yaml").write_text(json.dumps(STUDY | sections))
+        return tmp_path / "study.yaml"
+
+    return write
+
+
+@pytest.fixture
+def run(write, tmp_path):
+    def run(**sections):
+        case, out = Case.load(write(**sections)), tmp_path / "out"
+        plan = Plan(case)
+        stale = folder.out_of_date(plan, out)
+        folder.invalidate(plan, out, stale)
+        for task in (plan.tasks[name] for name in stale):
+            execution.execute(task, Job(case, out, task.part))
+        return json.loads((out / "results.json").read_text())
+
+    return run
+
+
+def add_results(path):
+    header, *rows = path.read_text(encoding="utf-8-sig").splitlines()
+    path.write_text(f"{header},g\n" + "".join(f"{row},{sum(map(float, row.split(',')[1:]))}\n" for row in rows))
+
+
+def test_a_variable_may_be_called_run(run, write, tmp_path):
+    variables = {"run": NORMAL, "b": NORMAL}
+    found = run(variables=variables, solver={"kind": "expression", "outputs": {"g": "run + b"}})
+    assert found["reliability"]["system"]["pf"] == PF
+    write_design(write(variables=variables, solver=None), tmp_path / "runs.csv")
+    add_results(tmp_path / "runs.csv")
+    assert run(variables=variables, solver=TABLE)["reliability"]["system"]["pf"] == PF
+
+
+def test_the_short_design_of_a_solver_that_refines_comes_back_whole(run, write, tmp_path):
+    write_design(write(), tmp_path / "runs.csv")
+    add_results(tmp_path / "runs.csv")
+    assert run(solver=TABLE)["reliability"]["solver"] == {"runs": 12, "failed": 0, "failures": []}
+
+
+def test_a_fixed_load_against_a_random_limit(run):
+    variables = {"a": 1, "b": 2**0.5 - 1, "limit": NORMAL}
+    found = run(variables=variables, failure_modes={"low": {"response": "g", "below": "limit"}})
+    assert found["reliability"]["system"]["pf"] == PF
+
+
+def test_a_solver_that_misses_a_limit_is_told_how_to_get_it(run, tmp_path):
+    (tmp_path / "model.py").write_text("def f(a, b): return {'g': a}\ndef solve(inputs): return f(**inputs)\n")
+    solver = {"kind": "python", "function": "model.py:solve"}
+    with pytest.raises(RunError, match=r"design: \{inputs: \[b\]\}"):
+        run(solver=solver, failure_modes={"high": {"response": "g", "above": "b"}})
+
+
+def test_an_input_never_stands_in_for_a_lost_output_of_its_name(write):
+    solver = {"kind": "expression", "outputs": {"a": "2 * a"}}
+    case = Case.load(write(solver=solver, failure_modes={"high": {"response": "a", "above": 2}}))
+    assert solve.wanted_outputs(case) == {"a"}
+
+
+def test_edited_products_are_remade_and_typed_results_are_kept(run, tmp_path):
+    rows = np.random.default_rng(1).normal(size=(12, 2))
+    (tmp_path / "runs.csv").write_text("a,b,g\n0,0,\n" + "".join(f"{a},{b},{a + b}\n" for a, b in rows))
+    first, out = run(solver=TABLE), tmp_path / "out"
+    assert first["reliability"]["solver"]["failures"][0]["reason"].endswith("(runs.csv, line 2).")
+    add_results(out / "next_runs.csv")
+    typed = (out / "next_runs.csv").read_text()
+    for name in ("results.json", "extrema.parquet"):
+        (out / name).write_text("cut")
+    assert run(solver=TABLE)["reliability"] == first["reliability"]
+    assert [path.read_text() for path in out.glob("next_runs.edited-*.csv")] == [typed]
+
+
+def test_thinning_keeps_the_extremes_and_the_failed_runs():
+    scores = np.random.default_rng(1).normal(size=(500, 2))
+    response = np.where(np.arange(500) < 7, np.nan, np.sin(9 * scores[:, 0]) * scores[:, 1])
+    kept = telling_runs(scores, [response], 60, 1)
+    assert len(kept) == 67
+    assert {*range(7), *np.argsort(response)[:10], *np.argsort(-response)[:10]} <= set(kept)
+
+
+def test_runs_that_the_fits_leave_out_still_count_against_the_budget(run, monkeypatch):
+    monkeypatch.setattr(observations, "AUTO_TRAINING_RUNS", 15)
+    found = run(surrogate="auto", design={"samples": 30}, refinement={"max_runs": 31, "tolerance": 1e-9})
+    assert found["reliability"]["solver"]["runs"] <= 31
+    assert found["reliability"]["system"]["pf"] == PF
+    assert "rest on 1" in found["warnings"][0]
+
+
+def test_too_many_runs_for_a_surrogate_are_refused_before_any_is_made(write):
+    with pytest.raises(InputError, match="5,000 runs, not 6,000"):
+        Case.load(write(surrogate="kriging", design={"samples": 6000}))
+
+
+def test_a_resumed_bar_counts_only_the_batches_that_are_left(write, tmp_path, monkeypatch):
+    case, totals = Case.load(write()), []
+    monkeypatch.setattr(progress.watcher, "task", lambda _label, total: totals.append(total) or (lambda _: None))
+    for task in list(Plan(case, slots=3).tasks.values())[:3]:
+        execution.execute(task, Job(case, tmp_path / "out", task.part))
+    assert totals == [12, 8]
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [
+        {"surrogate": {"kind": "fsvr", "responses": {"g": "rsm"}}},
+        {"surrogate": {"kind": "fsvr", "g": {"kind": "rsm"}}},
+        {"surrogate": None, "responses": {"g": {"surrogate": {"kind": "rsm"}}}},
+    ],
+)
+def test_places_for_the_surrogate_of_one_response(write, sections):
+    assert Case.load(write(**sections)).study.surrogate.of("g").kind == "rsm"
+
+
+@pytest.mark.parametrize(
+    ("sections", "said"),
+    [
+        ({"surrogate": {"g": "rsm"}, "responses": {"g": {"surrogate": "fsvr"}}}, "given twice"),
+        ({"surrogate": {"knd": "rsm"}}, "Did you mean 'kind'"),
+        ({"failure_modes": {"high": {"response": "a", "above": "g"}}}, 'from: "a - g"'),
+    ],
+)
+def test_near_misses_say_the_mend(write, sections, said):
+    with pytest.raises(InputError, match=said):
+        Case.load(write(**sections))
+
+
+def test_a_folder_as_the_study_and_a_closed_pipe(write, tmp_path):
+    write(refinement=False)
+    command = [sys.executable, "-m", "betaflow", "run", tmp_path, "--cores=1"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0
+    assert (tmp_path / "results" / "report.html").exists()
+
+
+def test_no_stage_imports_pandas(write):
+    script = """
+import sys
+from pathlib import Path
+from betaflow.workflow.execution import Job, Plan, execute
+from betaflow.stages.case import Case
+case = Case.load(Path(sys.argv[1]))
+for task in Plan(case).tasks.values():
+    execute(task, Job(case, case.folder / "out", task.part))
+sys.exit("pandas" in sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-c", script, write()]).returncode == 0
