@@ -58,6 +58,11 @@ PROBLEMS = {
     "corner": Hard("kink", 3, "max(1.4 - x1, 1.2 - x2, 0.8 - x3)", _tail(1.4) * _tail(1.2) * _tail(0.8)),
     "diamond": Hard("kinks", 4, "7 - abs(x1) - abs(x2) - abs(x3) - abs(x4)"),
     "weakest_link": Hard("kinks", 6, "min(x1, x2, x3, x4, x5) - 0.45*x6", law="lognormal"),
+    "hot_spots": Hard(
+        "kinks, curved branches", 5, "2.1 - max(x1*x2/sqrt(x3), 0.9*x4**1.5*x2**0.5, 1.1*x5/x3)", law="lognormal"
+    ),
+    "bent_gap": Hard("curved jump", 3, "exp(1.3 - 0.25*x1) - 1.5 - where(x2 + 0.2*x3**2 > 1.8, 1.6, 0)"),
+    "stairs": Hard("many jumps", 2, "3.1 - floor(2*(x1 + x2))/2.5", _tail(4 / 2**0.5)),
     "snap": Hard("jump", 2, "where(x1 > 2, 1.2, 4) - 0.3*x1 - x2"),
     "cliff": Hard("jump", 5, "where(x2 > 2.8, -1, 3.2 - x1)", _either(_tail(2.8), _tail(3.2))),
     "pass_fail": Hard("0/1 response", 3, "where(x1 + x2 > 3.5, -1, 1)", _tail(3.5 / 2**0.5)),
@@ -74,6 +79,9 @@ PROBLEMS = {
     "very_rare": Hard("1e-9", 5, f"exp(1.8) - exp(0.3*{_sum(1, 5)}/sqrt(5))", _tail(6)),
     "sum_40": Hard("40 variables", 40, f"43.8 - {_sum(1, 40)}", law="lognormal"),
     "curved_40": Hard("40 variables", 40, f"3 - {_sum(1, 40)}/sqrt(40) + 0.2*(x1 - x2)**2 - 0.2*x3*x4"),
+    "halves_40": Hard(
+        "two regions", 40, f"3.2 - max({_sum(1, 20)}, {_sum(21, 40)})/sqrt(20)", _either(_tail(3.2), _tail(3.2))
+    ),
     "sparse_100": Hard("100 variables", 100, f"3.2 - x1 - 0.1*x2**2 - 0.3*sin(x3) - 0.01*{_sum(4, 100)}"),
     "bowl_100": Hard("100 variables", 100, f"0.1*{_sum(2, 100, 'x{i}**2')} - 5.5 - x1"),
     "rough_40": Hard("out of reach", 40, f"11 - {_sum(1, 40, 'sin(2*x{i})')}"),

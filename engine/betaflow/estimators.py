@@ -52,7 +52,7 @@ class QuadraticSurface(_Regressor):
 class Kriging(_Regressor):
     """Kriging with a length scale for each input and a nugget, by restricted maximum likelihood.
 
-    `kernel` is gaussian, matern52 or matern32; `trend` is constant, linear or sparse (PC-Kriging).
+    `kernel` is gaussian, matern52 or matern32; `trend` is constant, linear, sparse (PC-Kriging), kinks or jump.
     """
 
     def __init__(self, kernel: str = "matern52", trend: str = "sparse") -> None:
@@ -66,7 +66,10 @@ class Kriging(_Regressor):
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         features = self._features(X)
-        return (self.mean_(features), self.process_.deviation(features)) if return_std else self.mean_(features)
+        if not return_std:
+            return self.mean_(features)
+        dissent = np.linalg.norm(self.mean_.dissent(features), axis=0)
+        return self.mean_(features), np.hypot(self.process_.deviation(features), dissent)
 
 
 class _Fuzzy(_Regressor):

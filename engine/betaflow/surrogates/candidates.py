@@ -8,6 +8,7 @@ import numpy as np
 from betaflow.errors import InputError
 from betaflow.study.analysis import Search, Surrogate
 from betaflow.surrogates.fitted import Fitted, Recipe, ranked
+from betaflow.surrogates.kriging import PIECEWISE
 from betaflow.surrogates.polynomial import quadratic_size
 from betaflow.surrogates.training import Sample, fit, validate
 from betaflow.surrogates.transforms import logarithm, shifted_logarithm
@@ -48,6 +49,9 @@ def _kriging(sample: Sample, settings: Surrogate, seed: int, limits: Sequence[fl
     for leader in ranked(found, sample.weights, limits)[: 2 if len(sample.y) <= 100 else 1]:
         variants = [replace(leader.recipe, kernel=kernel, trend=trend) for kernel, trend in _VARIANTS]
         found += [fit(recipe, sample, settings.search, seed) for recipe in variants]
+    if np.median(np.abs(found[0].deviations)) > 1e-6 * found[0].transform(sample.y).std():
+        pieces = [fit(replace(recipes[0], trend=trend), sample, settings.search, seed) for trend in PIECEWISE]
+        found += [fitted for fitted in pieces if fitted.model.mean.partition]
     return found
 
 

@@ -1,7 +1,7 @@
 """The one form in which every fitted surrogate is evaluated."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from betaflow.arrays import Array
 from betaflow.surrogates import compiled
 
 MAX_DEGREE = 4
+_BLOCK = 2048
 
 
 def term_table(terms: Sequence[tuple[int, ...]]) -> Array:
@@ -38,10 +39,37 @@ def kernel_matrix(rows: Array, columns: Array, kernel: int) -> Array:
 
 
 @dataclass(frozen=True)
+class Partition:
+    """Facets of the space. A point lies on the one whose column of `gates` is largest on the monomials `terms`."""
+
+    owners: Array
+    """The facet of each of an expansion's terms."""
+    terms: Array
+    gates: Array
+    rivals: Array
+    """At a jump: rows that the runs allow as well as the difference of the two gates."""
+
+    @classmethod
+    def of(cls, tables: Sequence[Array], terms: Array, gates: Array, rivals: Array | None = None) -> "Partition":
+        owners = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+        return cls(owners, terms, gates, np.empty((0, len(terms))) if rivals is None else rivals)
+
+    def facets(self, z: Array) -> Array:
+        return (monomials(z, self.terms) @ self.gates).argmax(axis=1)
+
+    def shrunk(self, factors: Array) -> "Partition":
+        """The same facets, for z times `factors`."""
+        sizes = monomials(factors[None], self.terms)
+        return replace(self, gates=self.gates / sizes.T, rivals=self.rivals / sizes)
+
+
+@dataclass(frozen=True)
 class Expansion:
     """With z = (features - shift) * scale:
 
     f = Σ coefficients·monomials(z) + Σ weights·k(|z - centre|) + Σ power_weights·(power_factor·z·centre + 1)^degree
+
+    With a `partition`, each term counts only on its own facet.
     """
 
     shift: Array
@@ -54,6 +82,21 @@ class Expansion:
     power_weights: Array = field(default_factory=lambda: np.empty(0))
     power_factor: float = 1.0
     degree: int = 0
+    partition: Partition | None = None
+
+    def basis(self, z: Array) -> Array:
+        """What the coefficients multiply, (points, terms)."""
+        basis = monomials(z, self.terms)
+        return basis * (self.partition.facets(z)[:, None] == self.partition.owners) if self.partition else basis
+
+    def dissent(self, features: Array) -> Array:
+        """Rows whose squares sum to the variance from not knowing where a jump is; none without a jump."""
+        if self.partition is None or not len(self.partition.rivals):
+            return np.empty((0, len(features)))
+        z, partition = self.scaled(features), self.partition
+        jump = monomials(z, self.terms) @ (self.coefficients * (2 * partition.owners - 1))
+        sides = partition.rivals @ monomials(z, partition.terms).T > 0
+        return (sides - partition.facets(z)) * jump / np.sqrt(len(sides))
 
     def scaled(self, features: Array) -> Array:
         return (features - self.shift) * self.scale
@@ -66,11 +109,11 @@ class Expansion:
 
     def __call__(self, features: Array) -> Array:
         """Values at `features`, (points, dimensions). Column-major input saves a copy."""
-        return compiled.evaluate(
+        values = compiled.evaluate(
             self.columns(features),
             self.shift,
             self.scale,
-            self.terms,
+            self.terms[:0] if self.partition else self.terms,
             np.ascontiguousarray(self.coefficients),
             np.ascontiguousarray(self.centres),
             self.weights,
@@ -79,6 +122,10 @@ class Expansion:
             self.power_factor,
             self.degree,
         )
+        for start in range(0, len(values) if self.partition else 0, _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            values[rows] += self.basis(self.scaled(features[rows])) @ self.coefficients
+        return values
 
 
 def standardisation(features: Array) -> tuple[Array, Array]:

@@ -66,11 +66,13 @@ class Fitted:
 
     def deviation(self, points: Points) -> Array:
         features = self.features(points)
-        return self._factors(features) * self.model.deviation(features)
+        dissent = np.linalg.norm(self.model.mean.dissent(features), axis=0)
+        return np.hypot(self._factors(features) * self.model.deviation(features), dissent)
 
     def covariance(self, points: Points) -> Array:
         factors = self._factors(features := self.features(points))
-        return np.outer(factors, factors) * self.model.covariance(features)
+        dissent = self.model.mean.dissent(features)
+        return np.outer(factors, factors) * self.model.covariance(features) + dissent.T @ dissent
 
     def predict(self, points: Points) -> Array:
         """The response itself."""

@@ -1,7 +1,7 @@
 """Universal Kriging with an anisotropic kernel, a nugget and a polynomial trend."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,10 +17,13 @@ from betaflow.surrogates.expansion import (
     standardisation,
     term_table,
 )
-from betaflow.surrogates.polynomial import Term, independent, linear_terms, sparse_terms
+from betaflow.surrogates.facets import find_kinks
+from betaflow.surrogates.jumps import find_jump
+from betaflow.surrogates.polynomial import independent, linear_terms, sparse_terms
 
 KERNELS = {"gaussian": GAUSSIAN, "matern52": MATERN_52, "matern32": MATERN_32}
-TRENDS = ("constant", "linear", "sparse")
+PIECEWISE = {"kinks": find_kinks, "jump": find_jump}
+TRENDS = ("constant", "linear", "sparse", *PIECEWISE)
 _TUNING_RUNS = 320  # length scales are tuned on at most this many runs; the fit uses all
 _LOG_NUGGET = (math.log(1e-10), math.log(10.0))
 _LOG_LENGTH = (math.log(0.08), math.log(300.0))
@@ -58,14 +61,12 @@ class Kriging:
     @cached_property
     def _system(self) -> _System:
         centres = self.mean.centres
-        return _System(
-            kernel_matrix(centres, centres, self.mean.kernel), self.nugget, monomials(centres, self.mean.terms)
-        )
+        return _System(kernel_matrix(centres, centres, self.mean.kernel), self.nugget, self.mean.basis(centres))
 
     def _explained_and_trend(self, z: Array) -> tuple[Array, Array]:
         system = self._system
         explained = system.whiten @ kernel_matrix(self.mean.centres, z, self.mean.kernel)
-        basis = lapack.dtrtri(system.triangle)[0].T @ monomials(z, self.mean.terms).T
+        basis = lapack.dtrtri(system.triangle)[0].T @ self.mean.basis(z).T
         return explained, basis - system.trend_basis.T @ explained
 
     def deviation(self, features: Array) -> Array:
@@ -131,26 +132,38 @@ def _tune(z: Array, y: Array, basis: Array, kernel: int) -> Array:
     return minimize(negative_log_posterior, start, data, "L-BFGS-B", jac=True, bounds=bounds, options=options).x
 
 
-def _trend_terms(z: Array, y: Array, trend: str) -> list[Term]:
+def _trend(features: Array, y: Array, trend: str) -> Expansion:
+    """The trend's terms on the standardised features, as yet without coefficients."""
+    bare = Expansion(*standardisation(features), term_table([()]), np.empty(0))
+    z = bare.scaled(features)
+    if trend in PIECEWISE and (facets := PIECEWISE[trend](z, y)):
+        return replace(bare, terms=facets.terms, partition=facets.partition)
     if trend == "sparse":
-        return sparse_terms(z, y)
-    return independent(z, linear_terms(z)) if trend == "linear" and len(y) >= z.shape[1] + 4 else [()]
+        return replace(bare, terms=term_table(sparse_terms(z, y)))
+    if trend == "linear" and len(y) >= z.shape[1] + 4:
+        return replace(bare, terms=term_table(independent(z, linear_terms(z))))
+    return bare
 
 
 def fit_kriging(features: Array, y: Array, kernel: str = "matern52", trend: str = "sparse") -> Kriging:
     """Fit by restricted maximum likelihood. The result does not depend on the units or offsets of the data."""
-    shift, scale = standardisation(features)
-    z = (features - shift) * scale
     centre, spread = float(y.mean()), float(y.std()) or max(abs(float(y[0])), 1.0) * 1e-6
     standard = (y - centre) / spread
-    terms = term_table(_trend_terms(z, standard, trend))
-    logs = _tune(z, standard, monomials(z, terms), KERNELS[kernel])
+    mean = _trend(features, standard, trend)
+    z = mean.scaled(features)
+    logs = _tune(z, standard, basis := mean.basis(z), KERNELS[kernel])
     shrink, nugget = np.exp(-logs[:-1]), math.exp(logs[-1])
-    z = z * shrink
-    system = _System(kernel_matrix(z, z, KERNELS[kernel]), nugget, monomials(z, terms))
+    z, shrunk = z * shrink, monomials(shrink[None], mean.terms)[0]
+    system = _System(kernel_matrix(z, z, KERNELS[kernel]), nugget, basis * shrunk)
     residual = system.contrast @ standard
     coefficients = spread * np.linalg.solve(system.triangle, system.trend_basis.T @ (system.whiten @ standard))
-    coefficients[0] += centre
-    weights = spread * (system.whiten.T @ residual)
-    mean = Expansion(shift, scale * shrink, terms, coefficients, z, weights, KERNELS[kernel])
+    mean = replace(
+        mean,
+        scale=mean.scale * shrink,
+        coefficients=coefficients + centre * (mean.terms[:, 0] < 0),
+        centres=z,
+        weights=spread * (system.whiten.T @ residual),
+        kernel=KERNELS[kernel],
+        partition=mean.partition and mean.partition.shrunk(shrink),
+    )
     return Kriging(mean, spread**2 * max(float(residual @ residual) / system.freedom, 1e-16), nugget)

@@ -47,7 +47,7 @@ def independent(z: Array, terms: list[Term]) -> list[Term]:
     return [term for term, size in zip(terms, diagonal, strict=False) if size > 1e-7 * diagonal[0]]
 
 
-def _forward(z: Array, y: Array, start: list[Term]) -> tuple[float, list[Term]]:
+def _forward(z: Array, y: Array, start: list[Term], degree: int) -> tuple[float, list[Term]]:
     """Orthogonal least squares. Candidates are the inputs, their squares and each chosen term times an input."""
     runs, inputs = len(y), [term[0] for term in linear_terms(z)[1:]]
     chosen = list(start)
@@ -85,10 +85,10 @@ def _forward(z: Array, y: Array, start: list[Term]) -> tuple[float, list[Term]]:
         term = pool[pick]
         chosen.append(term)
         price += 2 * math.log(len(inputs) if len(term) == 1 else len(pool))
-        offered = [tuple(sorted((*term, j))) for j in inputs] if len(term) < MAX_DEGREE else []
+        offered = [tuple(sorted((*term, j))) for j in inputs] if len(term) < degree else []
 
 
-def sparse_terms(z: Array, y: Array) -> list[Term]:
+def sparse_terms(z: Array, y: Array, degree: int = MAX_DEGREE) -> list[Term]:
     """Monomials that explain `y`, grown from a constant and, runs allowing, from the linear and quadratic models."""
     linear = linear_terms(z)
     starts: list[list[Term]] = [[()], independent(z, linear)] if len(y) >= len(linear) + 3 else [[()]]
@@ -96,4 +96,4 @@ def sparse_terms(z: Array, y: Array) -> list[Term]:
         size = quadratic_size(len(linear) - 1, cross_terms)
         if len(linear) > 5 and size + 6 <= len(y) and size <= _MAX_QUADRATIC:  # smaller ones are found term by term
             starts.append(independent(z, _quadratic_terms(z, cross_terms)))
-    return min(_forward(z, y - y.mean(), start) for start in starts)[1]
+    return min(_forward(z, y - y.mean(), start, degree) for start in starts)[1]

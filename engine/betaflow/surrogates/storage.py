@@ -11,14 +11,16 @@ import numpy as np
 from betaflow.arrays import Array
 from betaflow.files import atomic, plain, require_format
 from betaflow.surrogates.ensemble import Ensemble
-from betaflow.surrogates.expansion import Expansion
+from betaflow.surrogates.expansion import Expansion, Partition
 from betaflow.surrogates.fitted import Fitted, Recipe
 from betaflow.surrogates.kriging import Kriging
 from betaflow.surrogates.roughness import Roughness
 from betaflow.surrogates.transforms import Transform
 
 FORMAT = 1
-_TYPES = {kind.__name__: kind for kind in (Fitted, Recipe, Transform, Kriging, Roughness, Ensemble, Expansion)}
+_TYPES = {
+    kind.__name__: kind for kind in (Fitted, Recipe, Transform, Kriging, Roughness, Ensemble, Expansion, Partition)
+}
 
 
 def save_surrogates(path: Path, response: str, inputs: Sequence[str], candidates: Sequence[Fitted]) -> None:

@@ -17,6 +17,8 @@ from betaflow.surrogates.polynomial import fit_quadratic
 from betaflow.surrogates.transforms import Transform, logarithm, shifted_logarithm
 from betaflow.uncertainty.space import Points
 
+_FACET_HANDICAP = 0.15
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -95,6 +97,8 @@ def fit(recipe: Recipe, sample: Sample, search: Search, seed: int, tuning: dict[
         chosen = (model.mean.terms[:, 1] >= 0).sum() + (recipe.transform == "shifted_log")
         if recipe.trend == "sparse" and len(model.mean.terms) <= sample.points.x.shape[1]:
             chosen = len(model.mean.terms) - 1
+        if model.mean.partition:  # the runs also chose which facet each of them lies on
+            chosen = len(model.mean.terms) + runs * _FACET_HANDICAP
         return Fitted(recipe, transform, model, sample.y, *model.leave_one_out(), flattery=float(2 * chosen / runs))
     folds = _folds(sample, 10 if recipe.kind == "rsm" else 5, seed)
     if recipe.kind == "rsm":
