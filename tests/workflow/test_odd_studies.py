@@ -94,6 +94,28 @@ def test_an_input_never_stands_in_for_a_lost_output_of_its_name(write):
     assert solve.wanted_outputs(case) == {"a"}
 
 
+def test_a_column_named_like_its_own_limit_is_an_output(run, tmp_path):
+    (tmp_path / "runs.csv").write_text("a,b\n" + "".join(f"{a},{a + 2}\n" for a in range(-3, 4)))
+    found = run(solver=TABLE, failure_modes={"low": {"response": "b", "below": "b"}})
+    assert found["reliability"]["system"]["pf"] == PF
+    assert list(found["responses"]["b"]["sobol"]) == ["a"]
+
+
+def test_short_histories_in_a_table_may_be_declared_good(run, tmp_path):
+    points = enumerate(np.random.default_rng(1).normal(size=(12, 2)))
+    rows = [f"{n},{t},{a},{b},{a + b - t}\n" for n, (a, b) in points for t in range(4 if n else 2)]
+    (tmp_path / "runs.csv").write_text("run,t,a,b,g\n" + "".join(rows))
+    responses = {"g": {"extremum": "max"}}
+    assert "solver.uneven" in run(solver=TABLE, responses=responses)["warnings"][-1]
+    assert run(solver=TABLE | {"uneven": True}, responses=responses)["reliability"]["solver"]["failed"] == 0
+
+
+def test_an_infinite_bound_truncates_nothing(write):
+    path = write(variables={"a": NORMAL | {"lower": 0, "upper": "HUGE"}, "b": NORMAL})
+    path.write_text(path.read_text().replace('"HUGE"', ".inf"))
+    assert Case.load(path).study.variables["a"].upper is None
+
+
 def test_edited_products_are_remade_and_typed_results_are_kept(run, tmp_path):
     rows = np.random.default_rng(1).normal(size=(12, 2))
     (tmp_path / "runs.csv").write_text("a,b,g\n0,0,\n" + "".join(f"{a},{b},{a + b}\n" for a, b in rows))

@@ -10,9 +10,11 @@ from betaflow.errors import InputError, suggest
 from betaflow.solvers.runs import Output, Run
 from betaflow.study.responses import Response, parse_source
 from betaflow.study.solver import ProcessSolver
+from betaflow.study.table import TableSolver
 
 # Times that differ by less than this share of the largest are the same: 0.1 * 3 lies in the window [0, 0.3].
 _SAME_TIME = 1e-9
+CUT_SHORT = "output cut short"
 
 
 def needed_outputs(responses: Mapping[str, Response], variables: Collection[str]) -> set[str]:
@@ -117,7 +119,7 @@ def _within(values: Array, time: Array | None, start: float, end: float) -> tupl
 
 def even_outputs(spec: object, wanted: Collection[str]) -> set[str]:
     """Those of the wanted outputs whose length says whether a run was cut short."""
-    if isinstance(spec, ProcessSolver) and spec.uneven:
+    if isinstance(spec, ProcessSolver | TableSolver) and spec.uneven:
         return set()
     return set(wanted)
 
@@ -148,5 +150,5 @@ def cut_short(runs: Iterable[Run], outputs: Collection[str] | None = None) -> di
             if is_early:
                 how = f"ends at time {end:g}, most runs at {usual:g}"
                 how = how if timed else f"has {end:.0f} values, most runs {usual:.0f}"
-                reasons.setdefault(run_id, f"output cut short: '{name}' {how}")
+                reasons.setdefault(run_id, f"{CUT_SHORT}: '{name}' {how}")
     return reasons

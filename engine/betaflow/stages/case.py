@@ -109,6 +109,13 @@ class Case:
         return sources
 
     @cached_property
+    def outputs_named_like_variables(self) -> set[str]:
+        """Where such a name is a response's source, it means the output, as in `{response: life, below: life}`."""
+        modes = self.study.failure_modes.values()
+        compared = [m.limit for m in modes if m.limit == (self.responses[m.response].source or m.response)]
+        return set(self.study.variables).intersection([*compared, *(identity.known_outputs(self.solver) or ())])
+
+    @cached_property
     def bystanders(self) -> list[str]:
         """Variables that serve only as limits or in other analyses, and that the solver never sees.
 
@@ -120,7 +127,8 @@ class Case:
         used = identity.used_variables(self.solver, self.folder)
         if used is None or identity.sees_all_variables(self.solver):
             elsewhere -= {name for analysis in study.linked_analyses for name in analysis.variables}
-        elsewhere = elsewhere.difference(used or (), study.design.inputs, *self.sources.values())
+        sources = [names - self.outputs_named_like_variables for names in self.sources.values()]
+        elsewhere = elsewhere.difference(used or (), study.design.inputs, *sources)
         if elsewhere and isinstance(self.solver, PythonSolver | CommandSolver):
             paths = attachments(self.solver, self.folder).paths
             scripts = [path.read_bytes() for path in paths if path.stat().st_size <= _LARGEST_SCRIPT]

@@ -11,6 +11,7 @@ from betaflow.reliability.analysis import Analysis
 from betaflow.reliability.coverage import coverage_gaps
 from betaflow.reliability.distribution import response_distribution
 from betaflow.reliability.sensitivity import sobol_indices
+from betaflow.solvers.extraction import CUT_SHORT
 from betaflow.stages import layout
 from betaflow.stages.frames import read_frame
 from betaflow.stages.job import Job
@@ -90,6 +91,8 @@ def run(job: Job) -> None:
     product["warnings"] = read_json(job.out / layout.WARNINGS) + gaps
     if solver["failed"]:
         product["warnings"].append(f"{solver['failed']} of {solver['runs']} solver runs failed.")
+    if any(failure["reason"].startswith(CUT_SHORT) for failure in solver["failures"]):
+        product["warnings"].append("If good runs may be shorter than most, write solver.uneven: true.")
     fitted, good = int(runs.succeeded.sum()), solver["runs"] - solver["failed"]
     if fitted < good:
         product["warnings"].append(

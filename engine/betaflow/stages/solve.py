@@ -7,7 +7,7 @@ from pathlib import Path
 from betaflow import progress
 from betaflow.errors import RunError
 from betaflow.solvers.extraction import needed_outputs
-from betaflow.solvers.identity import known_outputs, sees_all_variables
+from betaflow.solvers.identity import sees_all_variables
 from betaflow.solvers.runner import Runner
 from betaflow.stages import layout
 from betaflow.stages.case import Case
@@ -17,7 +17,7 @@ from betaflow.stages.job import Job
 
 def wanted_outputs(case: Case) -> set[str]:
     """An output that is named like a variable is insisted on too, so that the input never stands in for it."""
-    return needed_outputs(case.responses, set(case.study.variables).difference(known_outputs(case.solver) or ()))
+    return needed_outputs(case.responses, case.study.variables.keys() - case.outputs_named_like_variables)
 
 
 def open_runner(case: Case, out: Path) -> Runner:

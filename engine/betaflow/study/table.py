@@ -58,6 +58,8 @@ class TableSolver(ReadOptions):
     """Variables and outputs whose columns are named otherwise, each with its column's name or position."""
     inputs: str | None = None
     """A second table with the id and the inputs of each run, where `file` holds only outputs."""
+    uneven: bool = False
+    """Good runs may end earlier, or give fewer values, than most. By default such a run counts as cut short."""
     from_design: bool | None = None
     """Whether the runs are those that `betaflow design` wrote. By default their inputs tell."""
 

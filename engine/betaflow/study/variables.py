@@ -1,8 +1,9 @@
 """Variables: random, fuzzy, interval or constant, and their correlation."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, Tag, model_validator
+from pydantic import Field, Tag, ValidationInfo, field_validator, model_validator
 
 from betaflow.study.base import Number, Positive, Section, by_shape, has_key
 from betaflow.study.fuzzy import Fuzzy
@@ -58,6 +59,11 @@ class Random(Section):
     """Makes the variable fuzzy-random: its density is multiplied by this membership and normalised."""
     unit: str | None = None
     """Shown in the report. Nothing is converted."""
+
+    @field_validator("lower", "upper", mode="before")
+    @classmethod
+    def _open_end(cls, given: Any, info: ValidationInfo) -> Any:
+        return None if given == (-math.inf if info.field_name == "lower" else math.inf) else given
 
     @property
     def spread(self) -> float | None:
