@@ -3,11 +3,13 @@
 The script gets every break. It makes one search for each response, with as many generations as Betaflow's final one
 took, where Betaflow also searches for the other transform and in every fold of its nested validation. It runs ccx on
 each deck but takes the responses from Betaflow's table, and so is not charged for parsing or fatigue.
+A search is cut off after 70 s, so the ratio is a lower bound.
 """
 
 import os
 import subprocess
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -25,6 +27,7 @@ from betaflow.study.analysis import Search
 from betaflow.surrogates.fsvr import GENES, Parameters
 
 _BLOCK = 20_000
+_SEARCH_SECONDS = 70
 
 
 def _kernel(a: Array, b: Array, p: Parameters) -> Array:
@@ -39,7 +42,11 @@ def _fit(x: Array, y: Array, p: Parameters) -> NuSVR:
 
 
 def _search(x: Array, y: Array, generations: int, pool: ThreadPoolExecutor) -> Parameters:
+    deadline = time.monotonic() + _SEARCH_SECONDS
+
     def rmse(genes: Array) -> float:
+        if time.monotonic() > deadline:
+            return np.inf
         p, folds = Parameters.from_genes(genes, x.shape[1]), KFold(Search().folds).split(x)
         errors = [_fit(x[a], y[a], p).predict(_kernel(x[b], x[a], p)) - y[b] for a, b in folds]
         return float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
@@ -88,7 +95,7 @@ def main() -> None:
         shipped = run(Path(name, "shipped"), blade()).seconds
         runs = results(Path(name, "shipped"))["reliability"]["solver"]["runs"]
         steps = _script(Path(name, "fixed"), pool)
-    peer, parts = sum(steps.values()), ", ".join(f"{step} {time:.0f} s" for step, time in steps.items())
+    peer, parts = sum(steps.values()), ", ".join(f"{step} {spent:.0f} s" for step, spent in steps.items())
     rows = [
         [f"Script ({parts})", f"{peer:.0f}", ""],
         ["Betaflow, the same 130 runs, with validation and report", f"{fixed:.1f}", f"{peer / fixed:.1f}×"],

@@ -33,7 +33,7 @@ def test_refinement_moves_a_quadratic_surface_to_the_limit(analyse):
     assert covers(refined, tail(3))
 
 
-@pytest.mark.parametrize("name", ["steep_branch", "plateau", "very_rare"])
+@pytest.mark.parametrize("name", ["steep_branch", "oblique_branch", "plateau", "very_rare"])
 def test_hidden_flat_and_rare_failures_are_found(analyse, name):
     system = analyse(**PROBLEMS[name].study(1))["reliability"]["system"]
     assert system["pf"] == pytest.approx(PROBLEMS[name].exact, rel=0.1)
@@ -105,3 +105,10 @@ def test_running_the_suggested_points_makes_a_table_trusted(analyse, tmp_path):
             x = np.vstack([x, *([float(row["x1"]), float(row["x2"])] for row in csv.DictReader(suggested))])
     assert (verdicts[0], verdicts[-1]) == ("doubtful", "trusted")
     assert covers(system, WAVY_PF)
+
+
+def test_a_rare_mode_gets_its_evidence_without_many_runs(analyse):
+    modes = {name: {"response": name, "above": limit} for name, limit in (("a", 2), ("b", 2.9))}
+    found = analyse(dimensions=5, solver={"kind": "expression", "outputs": {"a": "x1", "b": "x2"}}, failure_modes=modes)
+    assert found["reliability"]["modes"]["b"]["verdict"] == "trusted"
+    assert found["reliability"]["solver"]["runs"] < 50

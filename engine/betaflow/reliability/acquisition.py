@@ -8,6 +8,7 @@ from betaflow.reliability.assessment import Assessment
 from betaflow.reliability.limit_state import combine
 
 _CANDIDATES = 500
+_TIGHT = 0.1
 _LEAST_DEVIATION = 0.003  # so that a surrogate that is sure of itself still gets tested on its limit state
 
 
@@ -23,8 +24,13 @@ def _doubtful_samples(assessment: Assessment, rng: np.random.Generator) -> tuple
         doubt = doubt * ~assessment.unknown
     if not doubt.any():
         return np.empty(0, dtype=int), np.empty(0), np.empty(0, dtype=int)
+    deciding = np.argmin([np.abs(own - scores) for own in by_mode.values()], axis=0)
+    if assessment.band.width < _TIGHT:  # what is left is evidence, also for modes too rare to be drawn often
+        total = doubt.sum()
+        for own in (deciding == population.state.modes.index(name) for name in assessment.unsupported):
+            doubt[own] = doubt[own] / (doubt[own].sum() or 1) * 2 * total
     rows, counts = np.unique(rng.choice(len(doubt), _CANDIDATES, p=doubt / doubt.sum()), return_counts=True)
-    return rows, counts, np.argmin([np.abs(own[rows] - scores[rows]) for own in by_mode.values()], axis=0)
+    return rows, counts, deciding[rows]
 
 
 def informative_runs(assessment: Assessment, count: int, rng: np.random.Generator) -> Array:

@@ -54,6 +54,11 @@ def _flat_modes(assessment: Assessment) -> list[str]:
 
 
 def _lack_of_evidence(assessment: Assessment, band: Band, more_runs: str) -> list[str]:
+    if assessment.state.box and len(assessment.state.box.columns) == assessment.state.dimensions:
+        return [
+            "No variable is random here, so Pf is 0 or 1: it says only whether the surrogate fails within the "
+            "intervals. Give a variable a distribution to get a probability."
+        ]
     if band.pf == 0:
         return [
             "The surrogate predicts no failure, and no solver run came near a limit to confirm it, so only the upper "

@@ -22,7 +22,7 @@ from betaflow.stages.surrogates import final_surrogates, quality, validation
 FORMAT = 1
 
 
-def _more_runs(job: Job) -> str:
+def _more_runs(job: Job, failed: int) -> str:
     """How this study's user gets more solver runs."""
     case = job.case
     if case.is_table:
@@ -30,7 +30,8 @@ def _more_runs(job: Job) -> str:
     if not case.refines:
         return "Remove `refinement: false`, so that runs are added where they help most."
     if read_json(job.out / layout.REFINEMENT)["stopped"] == "settled":
-        return "Lower refinement.tolerance, or add a design block with a larger design.spread."
+        first = "Mend the failed runs and use --retry-failed" if failed else "Lower refinement.tolerance"
+        return f"{first}, or add a design block with a larger design.spread."
     rigid = {case.study.surrogate.of(name).kind for name in case.study.fitted_responses} & {"rsm", "fsvr"}
     other = ", or try the surrogate kind auto" if rigid else ""
     return f"Raise refinement.max_runs from {case.max_runs} (the runs so far are kept){other}."
@@ -69,7 +70,7 @@ def run(job: Job) -> None:
             runs,
             study.simulation,
             study.seed,
-            _more_runs(job),
+            _more_runs(job, solver["failed"]),
             gaps + [lost] * (unplaced > 0),
             job.cores,
             lambda total: progress.watcher.task("Simulating", total),
