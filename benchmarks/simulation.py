@@ -1,5 +1,9 @@
-"""The blade's simulation stage against the same work in OpenTURNS, and its memory as the samples grow."""
+"""The blade's simulation stage against the same work in OpenTURNS, and its memory as the samples grow.
 
+Arguments are further sample counts. 1e9 takes five minutes.
+"""
+
+import sys
 import tempfile
 from pathlib import Path
 
@@ -39,7 +43,7 @@ def main() -> None:
         folder, rows = Path(name), []
         run(folder, blade(refinement=False))
         peer, peer_pf = _openturns(folder)
-        for samples in (10**6, SAMPLES, 10**8, 10**9):
+        for samples in (10**6, SAMPLES, 10**8, *(int(float(more)) for more in sys.argv[1:])):
             cost = run(folder, blade(refinement=False, simulation={"method": "monte_carlo", "samples": samples}))
             stage, pf = stage_seconds(folder, "simulate"), results(folder)["reliability"]["system"]["pf"]
             ratio = f"{peer / stage:.1f}×" if samples == SAMPLES else ""
