@@ -3,7 +3,7 @@
 The script gets every break. It makes one search for each response, with as many generations as Betaflow's final one
 took, where Betaflow also searches for the other transform and in every fold of its nested validation. It runs ccx on
 each deck but takes the responses from Betaflow's table, and so is not charged for parsing or fatigue.
-A search is cut off after 70 s, so the ratio is a lower bound.
+A search starts no new fit after 70 s, so the ratio is a lower bound. Single fits at a large c can still take minutes.
 """
 
 import os

@@ -11,8 +11,8 @@ import pytest
 import browsing
 from betaflow import progress
 from betaflow.fe import blade
+from betaflow.readers.workbook import write_workbook
 from betaflow.report.sections import limits
-from betaflow.report.workbook import write_workbook
 from betaflow.stages import report
 from betaflow.study.loading import load_study
 

@@ -1,17 +1,16 @@
 """Writing a table for people and their programs."""
 
 import csv
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from betaflow.errors import InputError, RunError
 from betaflow.files import atomic
+from betaflow.readers.workbook import Columns, write_workbook
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".tab": "\t", ".txt": "\t", ".dat": "\t"}
 _SHEET_ROWS, _SHEET_COLUMNS = 2**20, 2**14
-Columns = Mapping[str, Sequence[Any]]
 
 
 def _rows(columns: Columns) -> Iterator[Sequence[Any]]:
@@ -41,28 +40,9 @@ def _write_parquet(path: Path, columns: Columns) -> None:
 
 
 def _write_workbook(path: Path, columns: Columns) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
     if len(columns) > _SHEET_COLUMNS or any(len(values) >= _SHEET_ROWS for values in columns.values()):
         raise InputError("The table does not fit on an Excel sheet. Write it as CSV or Parquet.")
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("runs")
-
-    def cell(value: Any) -> Any:
-        if value is None or isinstance(value, int):
-            return value
-        number = isinstance(value, float) and math.isfinite(value)
-        # openpyxl would round a float to 16 digits, and take text that begins with = for a formula.
-        written = WriteOnlyCell(sheet, repr(float(value)) if number else ILLEGAL_CHARACTERS_RE.sub("", str(value)))
-        written.data_type = "n" if number else "s"
-        return written
-
-    with path.open("wb") as file:
-        for row in _rows(columns):
-            sheet.append([cell(value) for value in row])
-        book.save(file)
+    write_workbook(path, {"runs": columns})
 
 
 def write_table(path: Path, columns: Columns) -> None:

@@ -7,9 +7,9 @@ from typing import Any
 
 from betaflow.files import digest, read_json, write_json, write_text
 from betaflow.readers import write_table
+from betaflow.readers.workbook import write_workbook
 from betaflow.report.blocks import Attachment, Block, Figure, Table
 from betaflow.report.text import printable
-from betaflow.report.workbook import write_workbook
 
 FORMAT = 1
 WORKBOOK = "tables.xlsx"

@@ -120,7 +120,7 @@ class RunsOf:
     """The runs in one table."""
 
     def __init__(self, table: Table, layout: Layout, request: Request) -> None:
-        self._table, self._layout, self._request = table, layout, request
+        self._table, self._layout = table, layout
         self._variables = {name: layout.named[name] for name in request.variables if name in layout.named}
         self._inputs = {name: layout.named[name] for name in request.inputs if name in layout.named}
         self._outputs = {name: layout.named[name] for name in request.wanted}

@@ -47,11 +47,6 @@ class Space:
     def __len__(self) -> int:
         return len(self.names)
 
-    @property
-    def is_affine(self) -> bool:
-        """Whether every value is linear in its score."""
-        return all(isinstance(law, Normal) for law in self.laws.values())
-
     def points(self, u: Array) -> Points:
         """The points with standard coordinates `u`, (points, variables). Columns come out contiguous."""
         z = np.asfortranarray(u) if self.factor is None else (self.factor @ u.T).T

@@ -1,9 +1,10 @@
-"""An xlsx workbook with a sheet for each table.
+"""Writing an xlsx workbook with a sheet for each table.
 
 It is written directly because it is part of every run: openpyxl takes 0.12 s to import, and ten times as long for
 each cell. Text is stored as an inline string, which a spreadsheet never takes for a formula.
 """
 
+import html
 import re
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -11,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from betaflow.files import atomic
-from betaflow.report.drawing.svg import escaped
 
 _SCHEMAS = "http://schemas.openxmlformats.org"
 _MAIN, _LINKS = f"{_SCHEMAS}/spreadsheetml/2006/main", f"{_SCHEMAS}/officeDocument/2006/relationships"
 _TYPE = "application/vnd.openxmlformats-"
 _LONGEST_TEXT, _LONGEST_NAME = 32_000, 31
 _FROZEN_HEAD = '<pane ySplit="1" topLeftCell="A2" activePane="bottomLeft" state="frozen"/>'
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 Columns = Mapping[str, Sequence[Any]]
 
 
@@ -26,12 +27,13 @@ def _letters(column: int) -> str:
 
 
 def _cell(place: str, value: Any) -> str:
+    value = value.item() if hasattr(value, "item") else value
     if value is None or value != value:
         return ""
     if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308:
         return f'<c r="{place}"><v>{value}</v></c>'
     # Spreadsheets read _x0041_ as the letter A, unless its underscore is written in that way too.
-    content = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", escaped(str(value)[:_LONGEST_TEXT]))
+    content = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", html.escape(_NOT_XML.sub("", str(value)[:_LONGEST_TEXT])))
     return f'<c r="{place}" t="inlineStr"><is><t xml:space="preserve">{content}</t></is></c>'
 
 
