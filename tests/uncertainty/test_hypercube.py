@@ -20,3 +20,8 @@ def test_an_added_block_keeps_the_earlier_points():
 def test_points_lie_further_apart_than_in_the_best_of_many_plain_hypercubes():
     plain = max(pdist(qmc.LatinHypercube(5, seed=seed).random(40)).min() for seed in range(100))
     assert pdist(latin_hypercube([40], 5, 1)).min() > 1.2 * plain
+
+
+def test_a_seed_gives_one_design_in_every_release_and_python():
+    """Results that come back with only their run ids are matched with a design that is drawn again."""
+    assert latin_hypercube([9, 4], 2, 1)[-1] == pytest.approx([0.767459871, 0.6645205284])

@@ -12,15 +12,13 @@ _POWER = 8  # of the inverse squared distance in the Morris-Mitchell criterion
 
 
 def _start(samples: int, dimensions: int, rng: np.random.Generator) -> Array:
+    """pyDOE3 would prefer `seed`, but only `random_state` gives pyDOE2's design, and so one for every Python."""
     if sys.version_info >= (3, 12):
         from pyDOE3 import lhs
-
-        seeding = {"seed": rng}
     else:
         from pyDOE2 import lhs
 
-        seeding = {"random_state": int(rng.integers(2**32))}
-    return lhs(dimensions, samples=samples, **seeding)
+    return lhs(dimensions, samples=samples, random_state=np.random.RandomState(int(rng.integers(2**32))))
 
 
 def _crowding(rows: Array, points: Array, skip: list[int]) -> float:
