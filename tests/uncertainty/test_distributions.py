@@ -27,7 +27,7 @@ PEERS = [
 ]
 
 
-@pytest.mark.parametrize(("spec", "peer"), PEERS, ids=str)
+@pytest.mark.parametrize(("spec", "peer"), PEERS, ids=[str(spec) for spec, _ in PEERS])
 def test_quantiles_density_and_moments_match_scipy(spec, peer):
     law, u = marginal(Random(**spec)), np.linspace(-6, 6, 25)
     expected = np.where(u < 0, peer.ppf(stats.norm.cdf(u)), peer.isf(stats.norm.sf(u)))
