@@ -33,7 +33,9 @@ def _cell(place: str, value: Any) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308:
         return f'<c r="{place}"><v>{value}</v></c>'
     # Spreadsheets read _x0041_ as the letter A, unless its underscore is written in that way too.
-    content = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", html.escape(_NOT_XML.sub("", str(value)[:_LONGEST_TEXT])))
+    content = re.sub(
+        r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", html.escape(_NOT_XML.sub("\ufffd", str(value)[:_LONGEST_TEXT]))
+    )
     return f'<c r="{place}" t="inlineStr"><is><t xml:space="preserve">{content}</t></is></c>'
 
 
