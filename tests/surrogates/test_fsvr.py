@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from sklearn.svm import NuSVR
@@ -81,3 +85,16 @@ def test_repeated_runs_on_a_plane_never_break_the_solver():
         y = x.sum(axis=1) + (np.arange(len(x)) < 3) * rng.choice([0, 1e-3, 1e-6])
         p = Parameters.from_genes(rng.uniform([0.7, 0.3, 0, 0.5, 0], 1), x.shape[1])
         assert FuzzyNuSVR(**vars(p)).fit(x, y).predict(x) == pytest.approx(y, abs=0.01)
+
+
+def test_the_first_run_after_installation_gives_the_digits_of_later_ones(tmp_path):
+    code = """
+import numpy as np
+from betaflow.surrogates.fsvr import Parameters, Training
+for count in (30, 143, 157):
+    x = np.random.default_rng(0).random((count, 13))
+    print(Training(x, np.sin(x.sum(axis=1))).fit(Parameters(1e4, 0.5, 2, 0.5, 2)).weights.tolist())
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    compiling, cached = (subprocess.check_output([sys.executable, "-c", code], env=environment) for _ in range(2))
+    assert compiling == cached

@@ -12,11 +12,14 @@ from numba import njit
 
 from betaflow.arrays import Array
 
-_compiled = njit(cache=True, nogil=True, fastmath={"contract", "reassoc", "nsz", "arcp"}, error_model="numpy")
+_REORDER = {"contract", "reassoc", "nsz", "arcp"}
+_compiled = njit(cache=True, nogil=True, fastmath=_REORDER, error_model="numpy")
+# Left as calls, these would round differently in the process that compiles them than when loaded from the cache.
+_inlined = njit(forceinline=True, fastmath=_REORDER, error_model="numpy")
 _SIGN = (1.0, -1.0, 1.0, -1.0)
 
 
-@_compiled
+@_inlined
 def _factorise(matrix: Array) -> None:
     """Cholesky in place, in the lower triangle, with reciprocal pivots. Rounding cannot make it fail.
 
@@ -50,7 +53,7 @@ def _factorise(matrix: Array) -> None:
             matrix[rest, j] = (matrix[rest, j] - s0) * inverse
 
 
-@_compiled
+@_inlined
 def _newton(factor: Array, ease: Array, pooled: Array, right: Array, step: Array) -> tuple[float, float]:
     """Solve (C S'KS + 1/ease) step = right, where S sums the blocks with their signs. Returns Σβ and Σx of it."""
     size = len(factor)
