@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, Tag, model_validator
 
-from betaflow.study.base import Count, Number, Positive, Section, by_shape
+from betaflow.study.base import Count, Number, Positive, Section, by_shape, one_or_many
 from betaflow.study.fuzzy import Fuzzy
 
 MAX_RUNS = 100_000
@@ -62,17 +62,13 @@ class FailureMode(Section):
         return self
 
 
-def _one_or_many(given: Any) -> str:
-    return "<blocks>" if isinstance(given, list | tuple) else "<count>"
-
-
 class Design(Section):
     """The Latin hypercube of first solver runs."""
 
     samples: (
         Annotated[
-            Annotated[Count, Tag("<count>")] | Annotated[list[Count], Field(min_length=1), Tag("<blocks>")],
-            by_shape(_one_or_many, "a count or a list of counts"),
+            Annotated[Count, Tag("<one>")] | Annotated[list[Count], Field(min_length=1), Tag("<many>")],
+            by_shape(one_or_many, "a count or a list of counts"),
         ]
         | None
     ) = None

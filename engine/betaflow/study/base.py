@@ -55,3 +55,8 @@ def by_shape(pick: Callable[[Any], str | None], expected: str) -> Discriminator:
 def has_key(given: Any, key: str) -> bool:
     """Whether raw settings, or a validated section, hold `key`."""
     return key in given if isinstance(given, dict) else key in getattr(type(given), "model_fields", ())
+
+
+def one_or_many(given: Any) -> str:
+    """The Tag of a setting that takes one value or a list of them."""
+    return "<many>" if isinstance(given, list | tuple) else "<one>"

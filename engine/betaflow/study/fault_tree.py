@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, ConfigDict, Field, StrictBool, Tag, model_validator
 
 from betaflow.errors import InputError, suggest
-from betaflow.study.base import Count, Number, Positive, Section, by_shape, has_key
+from betaflow.study.base import Count, Number, Positive, Section, by_shape, has_key, one_or_many
 from betaflow.study.fuzzy import Fuzzy, Widths, pair
 
 MAX_NAMES = 50_000
@@ -210,17 +210,13 @@ def find_top(gates: Mapping[str, Sequence[str]], events: Collection[str], top: s
     return tops[0]
 
 
-def _one_or_many(given: Any) -> str:
-    return "<files>" if isinstance(given, list | tuple) else "<file>"
-
-
 class FaultTree(Section):
     """A fault tree, written here or read from Open-PSA files."""
 
     file: (
         Annotated[
-            Annotated[str, Tag("<file>")] | Annotated[list[str], Field(min_length=1), Tag("<files>")],
-            by_shape(_one_or_many, "a file or a list of files"),
+            Annotated[str, Tag("<one>")] | Annotated[list[str], Field(min_length=1), Tag("<many>")],
+            by_shape(one_or_many, "a file or a list of files"),
         ]
         | None
     ) = None
