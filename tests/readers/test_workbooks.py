@@ -1,6 +1,8 @@
 """Workbooks and Parquet, and writing every format."""
 
 import csv
+import subprocess
+import sys
 
 import numpy as np
 import openpyxl
@@ -8,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_array_equal
+from openpyxl.utils.escape import unescape
 
 from betaflow.errors import InputError
 from betaflow.readers import binary, read_tables, select_table, write_table
@@ -32,6 +35,37 @@ def test_text_is_never_a_formula(tmp_path):
     assert {row[0][0] for row in rows} == {"'"} and rows[1][1] == "-1.5"
     sheet = openpyxl.load_workbook(tmp_path / "t.xlsx").active
     assert [(cell.value, cell.data_type) for cell in sheet["A"]] == [(text, "s") for text in ["=A1", *RISKY]]
+
+
+def test_a_workbook_keeps_the_seventeenth_digit(tmp_path):
+    numbers = [0.1 + 0.2, 5e-324, 2**53 + 1, *np.random.default_rng(6).lognormal(0, 50, 300).tolist()]
+    assert sum(float(f"{number:.16g}") != number for number in numbers) > 50
+    write_table(tmp_path / "t.xlsx", {"x": numbers})
+    assert [cell.value for cell in openpyxl.load_workbook(tmp_path / "t.xlsx").active["A"]] == ["x", *numbers]
+
+
+def test_a_workbook_keeps_text_that_looks_like_something_else(tmp_path):
+    texts = ["#N/A", "007", "1e3", "TRUE", "{=A1}", "_x0041_"]
+    write_table(tmp_path / "t.xlsx", {"note": [*texts, "a\x07\ud800\uffff"]})
+    sheet = openpyxl.load_workbook(tmp_path / "t.xlsx").active
+    assert [unescape(cell.value) for cell in sheet["A"]] == ["note", *texts, "a\ufffd\ufffd\ufffd"]
+    assert {cell.data_type for cell in sheet["A"]} == {"s"}
+    assert sheet.freeze_panes == "A2"
+
+
+def test_a_workbook_that_cannot_be_written_leaves_the_old_one(tmp_path):
+    write_table(path := tmp_path / "t.xlsx", {"x": [1.5]})
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match="shorter"):
+        write_table(path, {"x": [1, 2], "y": [1]})
+    with pytest.raises(InputError, match="cannot be written"):
+        write_table(path / "inside.xlsx", {"x": [1]})
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [before]
+
+
+def test_openpyxl_is_imported_only_for_a_workbook():
+    code = "import sys, betaflow.readers; print('openpyxl' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
 
 
 def test_unknown_suffix(tmp_path):
