@@ -9,14 +9,38 @@ from playwright.sync_api import sync_playwright
 import needs
 
 FLAGS = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
-OVERFLOW = """() => {
-    const found = document.documentElement.scrollWidth > innerWidth ? ["the page"] : [];
-    for (const figure of document.querySelectorAll("figure > svg")) {
-        const frame = figure.getBoundingClientRect();
-        for (const text of figure.querySelectorAll("text")) {
-            const box = text.getBoundingClientRect();
-            if (box.left < frame.left - 2 || box.right > frame.right + 2 || box.bottom > frame.bottom + 2)
-                found.push(`${figure.ariaLabel}: ${text.textContent}`);
+# The last is far wider than any real font, whichever fonts the machine has.
+FONTS = ["", "font-family: 'DejaVu Sans', Verdana", "font-family: monospace", "letter-spacing: 0.4em"]
+MISPLACED = """fonts => {
+    // Browsers' boxes include the font's line spacing, so the height is that of the letters about the baseline.
+    const place = text => {
+        const {x, width} = text.getBBox(), size = parseFloat(getComputedStyle(text).fontSize);
+        return onScreen(text, x, text.y.baseVal[0].value - 0.8 * size, width, size);
+    };
+    const onScreen = (node, x, y, width, height) => {
+        const corners = [new DOMPoint(x, y), new DOMPoint(x + width, y + height)];
+        const [a, b] = corners.map(corner => corner.matrixTransform(node.getScreenCTM()));
+        return new DOMRect(a.x, a.y, b.x - a.x, b.y - a.y);
+    };
+    const frame = text => {
+        const owner = text.ownerSVGElement, box = text.parentNode.querySelector(":scope > title + rect");
+        if (box) return box.getBoundingClientRect();  // of a node in a fault tree
+        return onScreen(owner, 0, 0, owner.width.baseVal.value, owner.height.baseVal.value);
+    };
+    const beyond = (a, b) => Math.max(b.left - a.left, a.right - b.right, b.top - a.top, a.bottom - b.bottom);
+    const shared = (a, b) => Math.min(a.right - b.left, b.right - a.left, a.bottom - b.top, b.bottom - a.top);
+    const found = [], figures = [...document.querySelectorAll("svg[role=img]")];
+    for (const font of [...fonts].reverse()) {  // the machine's own comes last, and stays
+        for (const text of document.querySelectorAll("text")) text.style.cssText = font;
+        for (const figure of figures) {
+            const texts = [...figure.querySelectorAll("text")].filter(text => text.textContent);
+            const boxes = texts.map(place);
+            texts.forEach((text, at) => {
+                const name = `${figure.ariaLabel} [${font}]: ${text.firstChild.textContent}`;
+                const other = boxes.slice(0, at).findIndex(box => shared(box, boxes[at]) > 1);
+                if (beyond(boxes[at], frame(text)) > 1) found.push(`${name} is cut`);
+                if (other >= 0) found.push(`${name} covers ${texts[other].firstChild.textContent}`);
+            });
         }
     }
     return found;
@@ -32,6 +56,11 @@ def chromium():
         browser.close()
 
 
+def misplaced_labels(page):
+    """Those that are cut, leave their box or cover another: in the machine's font, and in wider ones."""
+    return page.evaluate(MISPLACED, FONTS)
+
+
 @contextmanager
 def opened(browser, out):
     """The report in `out`, which must be complete, quiet and offline, with every link and file in order."""
@@ -44,7 +73,8 @@ def opened(browser, out):
     page.goto(address)
     assert page.locator(".fault").all_inner_texts() == []
     assert page.locator("script, img, iframe, object").count() == 0
-    assert page.evaluate(OVERFLOW) == []
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    assert misplaced_labels(page) == []
     assert not re.search(r"\b(None|nan|inf)\b(?! failed)", page.locator("body").inner_text())
     for link in page.eval_on_selector_all("a", "links => links.map(link => link.getAttribute('href'))"):
         assert page.locator(link).count() == 1 if link.startswith("#") else (out / link).is_file(), link

@@ -9,10 +9,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import browsing
+from betaflow.fe import blade
 from betaflow.report import text
 from betaflow.report.drawing import svg
-from betaflow.report.drawing.chart import Chart
-from betaflow.report.drawing.scales import Axis, Scale, extent
+from betaflow.report.drawing.chart import Chart, bar, ranking
+from betaflow.report.drawing.contours import contours
+from betaflow.report.drawing.matrix import matrix
+from betaflow.report.drawing.scales import Axis, Scale, extent, percentages
+from betaflow.report.drawing.tree import fault_tree
 from betaflow.report.sections import histories
 from betaflow.solvers.extraction import extract
 from betaflow.solvers.runs import Output, Run
@@ -58,6 +63,54 @@ def test_a_probability_keeps_three_digits_and_never_rounds_to_certainty(pf):
 @given(st.text(min_size=1), st.floats(20, 300))
 def test_text_is_made_to_fit(content, room):
     assert all(svg.width_of(line) <= room for line in svg.wrapped(content, room, 3))
+
+
+def figures_of_every_kind(name):
+    names = [name, name * 2, f"{name} " * 9, name * 30]
+    for width in (svg.FIFTH, svg.HALF):
+        charts = [Chart(Axis(names[3]), Axis(names[3]), width, height) for height in (120, 60)]
+        charts[1].line([-1.25e-7, 3e-7], [1e9, 1.00001e9], svg.BLUE)
+        yield charts[0].drawing(charts[1])
+        for key in names:
+            charts[0].line([0, 1], [0, 1], svg.BLUE, key)
+        for x in (0, 0.01, 0.5, 1):
+            charts[0].note(x, 0.5, name, "middle")
+        yield charts[0].drawing()
+    bars = ranking(names, percentages(name, 100), svg.HALF)
+    for row in range(len(names)):
+        bar(bars, row, 100, "▲ 100 %", key=name)
+    yield bars.drawing()
+    yield Chart(
+        Axis(ticks=list(enumerate(names)), limits=(0, 3)), Axis(name, False, (0, 3), list(enumerate(names)))
+    ).drawing()
+    yield matrix(names, [*names, *names[:3]], [[1.0] * 7] * 4)
+    event = {"kind": "event", "label": names[2], "probability": 1.23e-105}
+    gate = event | {"kind": "at_least", "at_least": 2, "inputs": names, "hidden_inputs": 1200}
+    gates = {f"{name}{number}": gate for number in range(12)}
+    yield fault_tree(dict.fromkeys(names, event) | gates | {"top": gate | {"inputs": list(gates)}}, "top")[0]
+    field = blade.stress_field({}, (2, 1, 3))
+    for peak in (900, 1.4e8):
+        yield contours(field.nodes, field.cells, field.von_mises, peak, names[3], svg.THIRD)
+
+
+@pytest.mark.parametrize(
+    "name", ["strength_exponent", "WM@", "illi'", "ЖЩЮ жшщ", "涡轮叶片", "إجهاد ﷽", "e\u0301Ǆﬃ⸻", "🔥 \t\n 🔥"]
+)
+def test_no_font_cuts_or_overlaps_the_labels_of_a_file(name, browser, tmp_path):
+    page = browser.new_page()
+    for number, drawing in enumerate(figures_of_every_kind(name)):
+        (path := tmp_path / f"{number}.svg").write_text(drawing.document(path.name), encoding="utf-8")
+        page.goto(path.as_uri())
+        assert page.locator("svg[role=img] text").count() > 3
+        assert browsing.misplaced_labels(page) == []
+    page.close()
+
+
+def test_a_label_that_is_not_pinned_is_found_on_any_machine(browser):
+    page, document = browser.new_page(), matrix(["strength_exponent"], ["m"], [[1.0]]).document("m")
+    page.set_content(re.sub(r' textLength="[^"]*"', "", document))
+    assert f"m [{browsing.FONTS[-1]}]: strength_exponent is cut" in browsing.misplaced_labels(page)
+    page.close()
 
 
 def test_the_tail_that_is_drawn_is_the_responses(run):

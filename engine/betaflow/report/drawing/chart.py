@@ -20,7 +20,7 @@ _SHAPES = {
     "tick": "m-.3,0h.6v-6h-.6z",
 }
 _DIAMETERS = {"dot": 4.8, "disc": 8.4}
-_RIGHT, _KEY_ROW, _CROWD = 14, 16, 500
+_RIGHT, _KEY_ROW, _TITLE, _CROWD = 14, 16, 18, 500
 Paint = Callable[[Array, Array], str]
 """Takes pixels and gives markup."""
 
@@ -43,6 +43,7 @@ class Chart:
     """Of the area between the axes."""
     _marks: list[tuple[Array, Array, Paint]] = field(default_factory=list)
     _keys: dict[str, str] = field(default_factory=dict)
+    _notes: list[tuple[float, float, str, str | None]] = field(default_factory=list)
 
     def _add(self, x: object, y: object, paint: Paint, key: str, sample: Sequence[Sequence[float]]) -> None:
         xs, ys = np.broadcast_arrays(floats(x), floats(y))
@@ -87,9 +88,21 @@ class Chart:
         self.line([-np.inf, np.inf], y, colour, key, dash, 1.4)
 
     def note(self, x: float, y: float, content: str, anchor: str | None = None) -> None:
-        """Text beside a point: to its right, or to its left with the anchor `end`."""
-        gap = {None: 5, "end": -5}.get(anchor, 0)
-        self._add(x, y, lambda px, py: label(px[0] + gap, py[0], content, anchor), "", ())
+        """Text to the right of a point, or on it with the anchor `middle`. It is left out if it would cover another."""
+        self._add(x, y, lambda px, py: "", "", ())  # the axes must reach the point
+        self._notes.append((x, y, content, anchor))
+
+    def _noted(self, across: Scale, up: Scale) -> str:
+        parts: list[str] = []
+        taken: list[tuple[float, float, float]] = []
+        for x, y, content, anchor in self._notes:
+            px, py, half = across(x)[0], up(y)[0], min(width_of(content), across.end) / 2
+            middle = min(max(px if anchor else px + 5 + half, half), across.end - half)
+            free = all(abs(middle - a) > half + reach + 2 or abs(py - b) > svg.SIZE for a, b, reach in taken)
+            if free and 0 <= px <= across.end:
+                parts.append(label(middle, py, content, "middle", across.end))
+                taken.append((middle, py, half))
+        return "".join(parts)
 
     def _limits(self, side: int) -> tuple[float, float]:
         axis = (self.x, self.y)[side]
@@ -100,9 +113,13 @@ class Chart:
     def _vertical(self) -> Scale:
         return Scale(self.y, *self._limits(1), self.height, 0)
 
+    @property
+    def _title_width(self) -> float:
+        return _TITLE * bool(self.y.title)
+
     def _left(self) -> float:
         widest = max((width_of(text) for _, text in self._vertical().ticks(28)), default=0)
-        return max(min(widest, 0.42 * self.width) + 8 + 18 * bool(self.y.title), _RIGHT)
+        return max(min(widest, 0.42 * self.width) + 8 + self._title_width, _RIGHT)
 
     def _legend(self, left: float) -> tuple[str, float]:
         sizes = {key: min(width_of(key) + 32, self.width) for key in self._keys}
@@ -115,21 +132,25 @@ class Chart:
             x += sizes[key]
         return "".join(parts), y + _KEY_ROW - 2 if parts else 7
 
-    def _frame(self, across: Scale, up: Scale, left: float, labelled: bool) -> str:
+    def _frame(self, across: Scale, up: Scale, left: float, below: float, labelled: bool) -> str:
         inner, columns, rows = across.end, across.ticks(34), up.ticks(28)
         columns = across.ticks(max((width_of(text) for _, text in columns), default=0) + 16)
         grid = [f"M{x:.1f},0v{self.height:g}" for x, _ in columns] + [f"M0,{y:.1f}h{inner:.1f}" for y, _ in rows]
         parts = [stroke("".join(grid), svg.GRID), stroke(f"M0,0v{self.height:g}h{inner:.1f}", svg.PALE)]
-        parts += [label(-6, y, text, "end", left - 7, fill=svg.INK if self.y.ticks else svg.GREY) for y, text in rows]
+        margin = left - self._title_width
+        parts += [label(-6, y, text, "end", margin - 7, fill=svg.INK if self.y.ticks else svg.GREY) for y, text in rows]
         if self.y.title:
-            title = label(0, 0, self.y.title, "middle", self.height + 30)
-            parts.append(element("g", title, transform=f"translate({8 - left:.1f} {self.height / 2:g}) rotate(-90)"))
+            # A title longer than the axis grows downward, since the legend or the drawing's edge lies above.
+            room = self.height + below
+            middle = max(self.height / 2, min(width_of(self.y.title), room) / 2 - 3)
+            title = label(0, 0, self.y.title, "middle", room)
+            parts.append(element("g", title, transform=f"translate({8 - left:.1f} {middle:.1f}) rotate(-90)"))
         taken = -np.inf
         for x, text in columns if labelled else ():
-            half = width_of(text) / 2
-            middle = min(max(x, half - left), inner + _RIGHT - half)
+            half = min(width_of(text), inner) / 2
+            middle = min(max(x, half - margin), inner + _RIGHT - half)
             if middle - half > taken + 4:
-                parts.append(label(middle, self.height + 11, text, "middle", fill=svg.GREY))
+                parts.append(label(middle, self.height + 11, text, "middle", inner, fill=svg.GREY))
                 taken = middle + half
         if labelled and self.x.title:
             parts.append(label(inner / 2, self.height + 28, self.x.title, "middle", inner + 2 * _RIGHT))
@@ -138,10 +159,10 @@ class Chart:
     def _drawn(self, left: float, labelled: bool) -> Drawing:
         inner = self.width - left - _RIGHT
         across, up = Scale(self.x, *self._limits(0), 0, inner), self._vertical()
-        marks = "".join(paint(across(x), up(y)) for x, y, paint in self._marks)
+        marks = "".join(paint(across(x), up(y)) for x, y, paint in self._marks) + self._noted(across, up)
         legend, top = self._legend(left)
-        plot = self._frame(across, up, left, labelled) + element("svg", marks, width=inner, height=self.height)
         below = 20 + 17 * bool(self.x.title) if labelled else 5
+        plot = self._frame(across, up, left, below, labelled) + element("svg", marks, width=inner, height=self.height)
         return Drawing(self.width, top + self.height + below, legend + svg.moved(plot, left, top))
 
     def drawing(self, *below: "Chart") -> Drawing:

@@ -34,7 +34,7 @@ _FACES = np.array(
 )
 _TO_CENTRE = np.tile([-0.25, 0.5], 4)  # the shape functions in a face's middle
 _FINE = 700  # faces, from which on each is small enough to have one colour
-_HEIGHT, _KEY = 250, 78
+_HEIGHT, _KEY, _TICK_ROOM = 250, 78, 34
 Corner = Sequence[float]
 """A pixel's x and y, and the field there in bands."""
 
@@ -88,8 +88,9 @@ def _key(top: float, title: str) -> str:
         element("rect", y=_HEIGHT - 20 - (band + 1) * step, width=14, height=step + 0.3, fill=colour)
         for band, colour in enumerate(_COLOURS)
     ]
-    for band in range(0, len(_COLOURS) + 1, 2):
-        parts.append(label(19, _HEIGHT - 20 - band * step, f"{top * band / len(_COLOURS):g}", fill=svg.GREY))
+    ticks = {band: f"{top * band / len(_COLOURS):g}" for band in range(0, len(_COLOURS) + 1, 2)}
+    size = min(svg.SIZE, _TICK_ROOM / max(svg.width_of(text, 1) for text in ticks.values()))  # digits cannot be dropped
+    parts += [label(19, _HEIGHT - 20 - band * step, text, size=size, fill=svg.GREY) for band, text in ticks.items()]
     turned = f"translate(60  {_HEIGHT / 2:g}) rotate(-90)"
     return "".join(parts) + element("g", label(0, 0, title, "middle", _HEIGHT), transform=turned)
 

@@ -1,9 +1,11 @@
 """SVG elements. Every text passes through `escaped`, and no element has an id, so many drawings can share a page."""
 
 import html
+import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from betaflow.arrays import Array
 from betaflow.report.text import printable
@@ -14,6 +16,29 @@ INK, GREY, PALE, GRID = "#1c2430", "#5b6675", "#aab3bf", "#e7eaee"
 SIZE = 11.5
 FIFTH, THIRD, HALF, FULL = 208, 360, 550, 1120
 """Widths that fill the page's rows, with 20 px between drawings."""
+BOLD = 1.08
+"""How much wider bold text is."""
+# Helvetica's and Arial's widths in em, so that these fonts are drawn undistorted.
+_LETTERS = {
+    0.19: "'",
+    0.222: "ijl",
+    0.278: " !,./:;I[\\]ft|·",
+    0.333: "()-`r{}²³",
+    0.38: '"*°',
+    0.5: "Jcksvxyz^",
+    0.556: "#$0123456789?L_abdeghnopqu–",
+    0.584: "+<=>~×−≥",
+    0.611: "FTZ",
+    0.667: "&ABEKPSVXY",
+    0.722: "CDHNRUwжмфыюω",
+    0.778: "GOQ",
+    0.833: "Mmшщ",
+    0.889: "%▲▼",
+    0.944: "WЖШЩЮ",
+    1.0: "@…—",
+}
+_ADVANCES = {letter: advance for advance, letters in _LETTERS.items() for letter in letters}
+_BLANKS = re.compile(r"[ \t\r\n]+")
 
 
 @dataclass(frozen=True)
@@ -60,16 +85,21 @@ def stroke(path: str, colour: str, width: float = 1, dash: str | None = None) ->
     )
 
 
+@lru_cache(maxsize=4096)
 def _advance(letter: str) -> float:
-    if letter in " \u00a0.,:;'|!ijltf()[]/":
-        return 0.3
-    if letter.isascii():
-        return 0.9 if letter in "mwMW%@" else 0.7 if letter.isupper() else 0.56
-    return 1.0 if unicodedata.east_asian_width(letter) in "WF" else 0.64
+    if unicodedata.category(letter) in ("Mn", "Me", "Cf"):  # accents and joiners take no room of their own
+        return 0.0
+    if unicodedata.east_asian_width(letter) in ("W", "F"):
+        return 1.0
+    # Without its accents; a ligature is its parts.
+    parts = [part for part in unicodedata.normalize("NFKD", letter) if not unicodedata.combining(part)]
+    if letter not in _ADVANCES and all(part in _ADVANCES for part in parts):
+        return sum(_ADVANCES[part] for part in parts)
+    return _ADVANCES.get(letter, 0.72 if letter.isupper() else 0.58)
 
 
 def width_of(content: str, size: float = SIZE) -> float:
-    """An estimate that errs on the wide side."""
+    """How wide `label` draws it, in any font."""
     return size * sum(map(_advance, content))
 
 
@@ -77,7 +107,7 @@ def shortened(content: str, room: float, size: float = SIZE) -> str:
     """Without its middle if it does not fit: names often differ at the end, and units stand there."""
     if width_of(content, size) <= room:
         return content
-    for kept in range(min(len(content) - 1, int(room / size / 0.3)), 1, -1):
+    for kept in range(min(len(content) - 1, int(room / size / min(_LETTERS))), 1, -1):
         tail = kept * 2 // 5
         short = f"{content[: kept - tail]}…{content[len(content) - tail :]}"
         if width_of(short, size) <= room:
@@ -105,10 +135,19 @@ def label(
     anchor: str | None = None,
     room: float = FULL,
     size: float = SIZE,
+    bold: bool = False,
     **style: str | float | None,
 ) -> str:
-    """Text centred on the height `y`. If it is shortened to fit its `room`, the whole of it is the tooltip."""
-    short = shortened(content, room, size)
+    """Text centred on the height `y`. If it is shortened to fit its `room`, the whole of it is the tooltip.
+
+    The reader's fonts are unknown, so the text is pinned to the width that the layout has reckoned with.
+    """
+    content = _BLANKS.sub(" ", content).strip(" ")  # as SVG does, or the letters would stretch to fill the gaps
+    em = size * BOLD if bold else size
+    short = shortened(content, room, em)
     inner = escaped(short) + (element("title", escaped(content)) if short != content else "")
-    font = None if size == SIZE else size
-    return element("text", inner, x=x, y=y + 0.35 * size, text_anchor=anchor, font_size=font, **style)
+    style |= {"textLength": max(width_of(short, em), 1), "lengthAdjust": "spacingAndGlyphs"}
+    font, weight = None if size == SIZE else size, "bold" if bold else None
+    return element(
+        "text", inner, x=x, y=y + 0.35 * size, text_anchor=anchor, font_size=font, font_weight=weight, **style
+    )

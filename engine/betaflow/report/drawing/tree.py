@@ -87,8 +87,8 @@ class _Painter:
     def _box(self, name: str, left: float, top: float, width: float) -> float:
         """Draws a node's name, label and probability, and returns their height."""
         node, middle = self.nodes[name], left + width / 2
-        names = svg.wrapped(name, width - 8, 2, 1.08 * _FONT) if node.get("named", True) else []
-        lines: list[tuple[str, dict[str, Any]]] = [(line, {"font_weight": "bold"}) for line in names]
+        names = svg.wrapped(name, width - 8, 2, svg.BOLD * _FONT) if node.get("named", True) else []
+        lines: list[tuple[str, dict[str, Any]]] = [(line, {"bold": True}) for line in names]
         again = name in self.seen and node["kind"] not in _GATES
         self.seen.add(name)
         lines += [(line, {}) for line in svg.wrapped("" if again else node["label"] or "", width - 5, 4, _FONT)]
