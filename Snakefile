@@ -26,6 +26,7 @@ rule all:
     localrule: True
 
 
+include: "rules/probe.smk"
 include: "rules/design.smk"
 include: "rules/solve.smk"
 include: "rules/collect.smk"

@@ -1,7 +1,7 @@
 """Direct Monte Carlo on the finite-element blade against the surrogates, on the same samples.
 
 These are tables 3 and 4 of Zhang et al. (2018) on our blade. The 20,000 solves take about ten minutes, so their
-responses are kept. When the file is missing or the blade's VERSION has changed they are made again, resumably.
+responses are kept. When the file is missing or the blade's version has changed they are made again, resumably.
 """
 
 import tempfile
@@ -17,13 +17,12 @@ from threadpoolctl import threadpool_limits
 import betaflow
 from betaflow.arrays import Array
 from betaflow.fe import blade
-from betaflow.fe.blade_inputs import VERSION
 from betaflow.files import atomic
-from betaflow.reliability.limit_state import combine
-from betaflow.reliability.problem import Problem
-from betaflow.stages.case import Case
-from betaflow.stages.job import Job
+from betaflow.model.limit_state import combine
+from betaflow.model.problem import Problem
+from betaflow.runs.fingerprint import model_version
 from betaflow.stages.observations import all_observations, problem_of
+from betaflow.stages.setup import Setup, load_setup
 from betaflow.stages.surrogates import final_surrogates
 from betaflow.uncertainty.space import Points
 
@@ -47,7 +46,7 @@ def solve(problem: Problem, points: Points) -> Array:
 
 def reference(problem: Problem, points: Points) -> Array:
     """The responses (SAMPLES, RESPONSES) of the finite-element model."""
-    label: dict[str, Any] = {"format": FORMAT, "seed": SEED, "blade_version": VERSION}
+    label: dict[str, Any] = {"format": FORMAT, "seed": SEED, "blade_version": model_version("blade")}
     responses = np.empty((0, len(RESPONSES)), np.float32)
     if KEPT.exists():
         with np.load(KEPT) as kept:
@@ -66,15 +65,15 @@ def failures(problem: Problem, points: Points, responses: dict[str, Array]) -> d
     return {name: margin < 0 for name, margin in (margins | {"system": combine(problem.system, margins)}).items()}
 
 
-def _run(folder: Path, name: str, changes: dict[str, Any]) -> tuple[Job, dict[str, Any]]:
-    """All variants share one output folder, so the design is solved once."""
+def _run(folder: Path, name: str, changes: dict[str, Any]) -> tuple[Setup, dict[str, Any]]:
+    """Each variant has a folder of its own, or it would be fitted to the others' runs too."""
     study = folder / f"{name}.yaml"
     study.write_text(yaml.safe_dump(yaml.safe_load(STUDY.read_text()) | changes, sort_keys=False))
-    results = betaflow.run(study, out=folder / "results")
-    return Job(Case.load(study), folder / "results"), results
+    results = betaflow.run(study, out=folder / name)
+    return load_setup(study, folder / name), results
 
 
-def _predict(job: Job, problem: Problem, points: Points) -> tuple[dict[str, Array], float]:
+def _predict(job: Setup, problem: Problem, points: Points) -> tuple[dict[str, Array], float]:
     surrogates = final_surrogates(job, problem, all_observations(job, problem.inputs))
     for fitted in surrogates.values():
         fitted.predict(points[:100])  # loads the compiled kernel
@@ -132,7 +131,7 @@ def _print_coverage(
 
 
 def main() -> None:
-    problem = problem_of(Case.load(STUDY))
+    problem = problem_of(load_setup(STUDY, Path("results")))
     points = samples(problem)
     with threadpool_limits(1):
         responses = reference(problem, points)

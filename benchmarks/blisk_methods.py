@@ -1,7 +1,7 @@
 """The comparison of Bai et al. (2017) on our blisk: decoupled, nested, Monte Carlo, and Betaflow's default.
 
 The Monte Carlo reference takes about five minutes, so its summary is kept, and made again when a study or the blisk's
-VERSION has changed. Times are CPU times; the default's is that of a whole `betaflow run`.
+version has changed. Times are CPU times; the default's is that of a whole `betaflow run`.
 """
 
 import math
@@ -21,13 +21,13 @@ from threadpoolctl import threadpool_limits
 import betaflow
 from betaflow.arrays import Array
 from betaflow.fe import blisk
-from betaflow.fe.blisk_inputs import VERSION
 from betaflow.files import digest, read_json, write_json
 from betaflow.hybrid import interval_search
 from betaflow.hybrid.methods import BOUNDS, bounds
-from betaflow.hybrid.model import Model
-from betaflow.stages.case import Case
+from betaflow.hybrid.model import SolverMargins
+from betaflow.runs.fingerprint import model_version
 from betaflow.stages.observations import problem_of
+from betaflow.stages.setup import Setup, load_setup
 from betaflow.study.analysis import Hybrid
 
 STUDIES = Path(__file__).parents[1] / "config/blisk"
@@ -37,18 +37,18 @@ _TOLERANCE = 1e-3  # standard deviations
 _TIMED_SAMPLES = 10
 
 
-def model_of(case: Case) -> Model:
-    problem, mistuning = problem_of(case), case.settings("solver")["solver"]["mistuning"]
+def model_of(setup: Setup) -> SolverMargins:
+    problem, mistuning = problem_of(setup), setup.study.sections("solver")["solver"]["mistuning"]
     pattern = blisk.seeded_pattern(**mistuning) if mistuning else None
 
     def solve(values: Array) -> dict[str, Array]:
-        runs = (blisk.solve(dict(zip(case.inputs, row, strict=True)), pattern) for row in values.tolist())
+        runs = (blisk.solve(dict(zip(setup.roles.inputs, row, strict=True)), pattern) for row in values.tolist())
         return {"peak_amplitude": np.array([np.max(run["amplitude"]) for run in runs])}
 
-    return Model(problem, solve, 10**6)
+    return SolverMargins(problem, solve, 10**6)
 
 
-def line_sampling(model: Model, sign: int) -> dict[str, float]:
+def line_sampling(model: SolverMargins, sign: int) -> dict[str, float]:
     """Eq. 1 on the finite-element model, by line sampling (Koutsourelakis et al. 2004).
 
     Each sample is a random line along the gradient at the means, and counts with the normal probability beyond its
@@ -76,46 +76,46 @@ def line_sampling(model: Model, sign: int) -> dict[str, float]:
     return {"pf": shares.mean(), "standard_error": shares.std(ddof=1) / math.sqrt(LINES)}
 
 
-def reference(case: Case) -> dict[str, Any]:
-    path = KEPT / f"{case.study.name}.json"
-    written = yaml.safe_load(case.path.read_text())
+def reference(setup: Setup) -> dict[str, Any]:
+    path = KEPT / f"{setup.study.name}.json"
+    written = yaml.safe_load(setup.path.read_text())
     study = digest([written[section] for section in ("variables", "solver", "responses", "failure_modes")])
-    label = {"format": FORMAT, "seed": SEED, "lines": LINES, "blisk_version": VERSION, "study": study}
+    label = {"format": FORMAT, "seed": SEED, "lines": LINES, "blisk_version": model_version("blisk"), "study": study}
     if not path.exists() or any(read_json(path)[key] != value for key, value in label.items()):
-        model, start = model_of(case), time.process_time()
+        model, start = model_of(setup), time.process_time()
         found = {bound: line_sampling(model, sign) for sign, bound in BOUNDS.items()}
         write_json(path, label | found | {"runs": model.runs, "cpu_seconds": round(time.process_time() - start)})
     return read_json(path)
 
 
-def _timed(case: Case, settings: Hybrid) -> tuple[dict[str, Any], float]:
+def _timed(setup: Setup, settings: Hybrid) -> tuple[dict[str, Any], float]:
     start = time.process_time()
-    return bounds(model_of(case), settings, case.study.seed)["system"], time.process_time() - start
+    return bounds(model_of(setup), settings, setup.study.seed)["system"], time.process_time() - start
 
 
-def _default(case: Case) -> tuple[dict[str, Any], float]:
+def _default(setup: Setup) -> tuple[dict[str, Any], float]:
     def clock() -> float:
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
     with tempfile.TemporaryDirectory() as folder:
         start = clock()
-        results = betaflow.run(case.path, out=folder)
+        results = betaflow.run(setup.path, out=folder)
         return results["hybrid"]["system"] | {"runs": results["reliability"]["solver"]["runs"]}, clock() - start
 
 
-def _lines(case: Case) -> Iterator[str]:
-    kept = reference(case)
+def _lines(setup: Setup) -> Iterator[str]:
+    kept = reference(setup)
     yield "| Method | pf_max | Against the reference | pf_min | Against the reference | Solver runs | Time (s) |"
     yield "|---|--:|--:|--:|--:|--:|--:|"
     cells = [f"{kept[b]['pf']:.3e} | ±{196 * kept[b]['standard_error'] / kept[b]['pf']:.1f} %" for b in BOUNDS.values()]
     yield f"| Monte Carlo reference (line sampling) | {' | '.join(cells)} | {kept['runs']:,} | {kept['cpu_seconds']} |"
-    found = {method.capitalize(): _timed(case, Hybrid(method=method)) for method in ("decoupled", "nested")}
-    for name, (entry, seconds) in (found | {"Default": _default(case)}).items():
+    found = {method.capitalize(): _timed(setup, Hybrid(method=method)) for method in ("decoupled", "nested")}
+    for name, (entry, seconds) in (found | {"Default": _default(setup)}).items():
         cells = [f"{entry[b]:.3e} | {100 * (entry[b] / kept[b]['pf'] - 1):+.1f} %" for b in BOUNDS.values()]
         note = "" if entry.get("converged", True) else " (not converged)"
         yield f"| {name}{note} | {' | '.join(cells)} | {entry['runs']} | {seconds:.1f} |"
 
-    entry, seconds = _timed(case, Hybrid(method="double_loop", samples=_TIMED_SAMPLES))
+    entry, seconds = _timed(setup, Hybrid(method="double_loop", samples=_TIMED_SAMPLES))
     samples = (1.96 / 0.1) ** 2 * (1 / kept["pf_max"]["pf"] - 1)
     runs, seconds = (float(f"{cost * samples / _TIMED_SAMPLES:.2g}") for cost in (entry["runs"], seconds))
     yield f"| Double loop to ±10 % on pf_max, scaled from {_TIMED_SAMPLES} samples ||||| {runs:,.0f} | {seconds:,.0f} |"
@@ -127,7 +127,7 @@ def _lines(case: Case) -> Iterator[str]:
 def main() -> None:
     with threadpool_limits(1):
         for title, name in (("Tuned", "study.yaml"), ("Mistuned", "mistuned.yaml")):
-            print(f"{title} blisk:\n", *_lines(Case.load(STUDIES / name)), sep="\n", flush=True)
+            print(f"{title} blisk:\n", *_lines(load_setup(STUDIES / name, Path("results"))), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

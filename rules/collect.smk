@@ -1,13 +1,17 @@
 rule collect:
-    """All outputs of the design's runs, as Parquet."""
+    """All outputs of the selected runs, as Parquet."""
     input:
-        flow.inputs("collect"),
+        design="design.parquet",
+        selection="selection.json",
+        batches=flow.files("collect", ".stages/solve.*.done"),
     output:
-        flow.outputs("collect"),
+        responses="responses.parquet",
+        warnings=".stages/warnings.json",
+        stamp=".stages/collect.done",
     params:
-        flow.key("collect"),
+        pending=flow.pending("collect"),
     log:
-        flow.log("collect"),
+        "logs/collect.log",
     localrule: True
     run:
         flow.run("collect", wildcards, threads)

@@ -1,13 +1,15 @@
 rule design:
-    """The Latin hypercube."""
+    """The Latin hypercube, and the earlier runs in the ledger that count toward it."""
     input:
-        flow.inputs("design"),
+        probe=flow.files("design", ".stages/probe.done"),
     output:
-        flow.outputs("design"),
+        design="design.parquet",
+        selection="selection.json",
+        stamp=".stages/design.done",
     params:
-        flow.key("design"),
+        pending=flow.pending("design"),
     log:
-        flow.log("design"),
+        "logs/design.log",
     localrule: True
     run:
         flow.run("design", wildcards, threads)

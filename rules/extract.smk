@@ -1,13 +1,15 @@
 rule extract:
     """One number per run and response."""
     input:
-        flow.inputs("extract"),
+        responses="responses.parquet",
+        selection="selection.json",
     output:
-        flow.outputs("extract"),
+        extrema="extrema.parquet",
+        stamp=".stages/extract.done",
     params:
-        flow.key("extract"),
+        pending=flow.pending("extract"),
     log:
-        flow.log("extract"),
+        "logs/extract.log",
     localrule: True
     run:
         flow.run("extract", wildcards, threads)

@@ -1,13 +1,17 @@
 rule fault_tree:
     """The fault tree, joined to the other results."""
     input:
-        flow.inputs("fault_tree"),
+        simulation=flow.files("fault_tree", "simulation.json"),
+        resonance=flow.files("fault_tree", "resonance.json"),
+        interference=flow.files("fault_tree", "interference.json"),
     output:
-        flow.outputs("fault_tree"),
+        analysis="fault_tree.json",
+        open_psa="fault_tree.xml",
+        stamp=".stages/fault_tree.done",
     params:
-        flow.key("fault_tree"),
+        pending=flow.pending("fault_tree"),
     log:
-        flow.log("fault_tree"),
+        "logs/fault_tree.log",
     localrule: True
     run:
         flow.run("fault_tree", wildcards, threads)

@@ -1,13 +1,15 @@
 rule fit:
     """The candidate surrogates of one response."""
     input:
-        flow.inputs("fit"),
+        extrema="extrema.parquet",
+        selection="selection.json",
     output:
-        flow.outputs("fit"),
+        surrogate="surrogates/{part}.npz",
+        stamp=".stages/fit.{part}.done",
     params:
-        flow.key("fit"),
+        pending=flow.pending("fit"),
     log:
-        flow.log("fit"),
+        "logs/fit.{part}.log",
     localrule: True
     run:
         flow.run("fit", wildcards, threads)

@@ -1,13 +1,15 @@
 rule hybrid:
     """The decoupled method or one of its baselines, on the solver itself."""
     input:
-        flow.inputs("hybrid"),
+        simulation="simulation.json",
+        responses="responses.parquet",
     output:
-        flow.outputs("hybrid"),
+        bounds="hybrid.json",
+        stamp=".stages/hybrid.done",
     params:
-        flow.key("hybrid"),
+        pending=flow.pending("hybrid"),
     log:
-        flow.log("hybrid"),
+        "logs/hybrid.log",
     threads: flow.threads("hybrid")
     resources:
         **flow.resources("hybrid"),

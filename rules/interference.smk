@@ -1,13 +1,14 @@
 rule interference:
     """Fuzzy stress-strength interference."""
     input:
-        flow.inputs("interference"),
+        simulation=flow.files("interference", "simulation.json"),
     output:
-        flow.outputs("interference"),
+        interference="interference.json",
+        stamp=".stages/interference.done",
     params:
-        flow.key("interference"),
+        pending=flow.pending("interference"),
     log:
-        flow.log("interference"),
+        "logs/interference.log",
     localrule: True
     run:
         flow.run("interference", wildcards, threads)

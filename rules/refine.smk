@@ -1,13 +1,19 @@
 rule refine:
-    """Further solver runs where they most narrow the interval."""
+    """Active learning: further solver runs where they most narrow the interval."""
     input:
-        flow.inputs("refine"),
+        extrema="extrema.parquet",
+        responses="responses.parquet",
+        selection="selection.json",
+        surrogates=flow.files("refine", "surrogates/*.npz"),
     output:
-        flow.outputs("refine"),
+        summary="refinement.json",
+        runs="refinement.parquet",
+        surrogates=flow.files("refine", "surrogates/refined/*.npz"),
+        stamp=".stages/refine.done",
     params:
-        flow.key("refine"),
+        pending=flow.pending("refine"),
     log:
-        flow.log("refine"),
+        "logs/refine.log",
     threads: flow.threads("refine")
     resources:
         **flow.resources("refine"),

@@ -1,13 +1,17 @@
 rule report:
-    """report.html, with its figures and tables."""
+    """The report, with its figures and tables."""
     input:
-        flow.inputs("report"),
+        results="results.json",
+        responses=flow.files("report", "responses.parquet"),
+        extrema=flow.files("report", "extrema.parquet"),
+        suggested=flow.files("report", "next_runs.csv"),
     output:
-        flow.outputs("report"),
+        report="report.html",
+        stamp=".stages/report.done",
     params:
-        flow.key("report"),
+        pending=flow.pending("report"),
     log:
-        flow.log("report"),
+        "logs/report.log",
     localrule: True
     run:
         flow.run("report", wildcards, threads)

@@ -1,13 +1,14 @@
 rule resonance:
     """Fuzzy resonance reliability."""
     input:
-        flow.inputs("resonance"),
+        simulation=flow.files("resonance", "simulation.json"),
     output:
-        flow.outputs("resonance"),
+        resonance="resonance.json",
+        stamp=".stages/resonance.done",
     params:
-        flow.key("resonance"),
+        pending=flow.pending("resonance"),
     log:
-        flow.log("resonance"),
+        "logs/resonance.log",
     localrule: True
     run:
         flow.run("resonance", wildcards, threads)

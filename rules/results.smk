@@ -1,13 +1,19 @@
 rule results:
-    """results.json."""
+    """The answer, as one file."""
     input:
-        flow.inputs("results"),
+        simulation=flow.files("results", "simulation.json"),
+        refinement=flow.files("results", "refinement.json"),
+        hybrid=flow.files("results", "hybrid.json"),
+        resonance=flow.files("results", "resonance.json"),
+        interference=flow.files("results", "interference.json"),
+        fault_tree=flow.files("results", "fault_tree.json"),
     output:
-        flow.outputs("results"),
+        results="results.json",
+        stamp=".stages/results.done",
     params:
-        flow.key("results"),
+        pending=flow.pending("results"),
     log:
-        flow.log("results"),
+        "logs/results.log",
     localrule: True
     run:
         flow.run("results", wildcards, threads)

@@ -1,13 +1,17 @@
 rule sample:
     """One share of a large Monte Carlo simulation."""
     input:
-        flow.inputs("sample"),
+        extrema="extrema.parquet",
+        refinement=flow.files("sample", "refinement.parquet"),
+        surrogates=flow.files("sample", "surrogates/*.npz"),
+        refined=flow.files("sample", "surrogates/refined/*.npz"),
     output:
-        flow.outputs("sample"),
+        tally=".stages/tally.{part}.json",
+        stamp=".stages/sample.{part}.done",
     params:
-        flow.key("sample"),
+        pending=flow.pending("sample"),
     log:
-        flow.log("sample"),
+        "logs/sample.{part}.log",
     threads: flow.threads("sample")
     resources:
         **flow.resources("sample"),

@@ -1,13 +1,18 @@
 rule simulate:
     """Failure probabilities, verdicts and sensitivities."""
     input:
-        flow.inputs("simulate"),
+        extrema="extrema.parquet",
+        refinement=flow.files("simulate", "refinement.*"),
+        surrogates=flow.files("simulate", "surrogates/*.npz"),
+        refined=flow.files("simulate", "surrogates/refined/*.npz"),
+        tallies=flow.files("simulate", ".stages/tally.*.json"),
     output:
-        flow.outputs("simulate"),
+        simulation="simulation.json",
+        stamp=".stages/simulate.done",
     params:
-        flow.key("simulate"),
+        pending=flow.pending("simulate"),
     log:
-        flow.log("simulate"),
+        "logs/simulate.log",
     threads: flow.threads("simulate")
     resources:
         **flow.resources("simulate"),

@@ -1,13 +1,13 @@
 rule solve:
-    """One batch of solver runs, into the run store."""
+    """One batch of solver runs, into the ledger in runs/."""
     input:
-        flow.inputs("solve"),
+        selection="selection.json",
     output:
-        flow.outputs("solve"),
+        stamp=".stages/solve.{part}.done",
     params:
-        flow.key("solve"),
+        pending=flow.pending("solve"),
     log:
-        flow.log("solve"),
+        "logs/solve.{part}.log",
     threads: flow.threads("solve")
     resources:
         **flow.resources("solve"),

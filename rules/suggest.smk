@@ -1,13 +1,15 @@
 rule suggest:
     """The next best points, for a table of finished runs."""
     input:
-        flow.inputs("suggest"),
+        extrema="extrema.parquet",
+        surrogates=flow.files("suggest", "surrogates/*.npz"),
     output:
-        flow.outputs("suggest"),
+        points="next_runs.csv",
+        stamp=".stages/suggest.done",
     params:
-        flow.key("suggest"),
+        pending=flow.pending("suggest"),
     log:
-        flow.log("suggest"),
+        "logs/suggest.log",
     localrule: True
     run:
         flow.run("suggest", wildcards, threads)

@@ -68,8 +68,8 @@ class Kriging(_Regressor):
         features = self._features(X)
         if not return_std:
             return self.mean_(features)
-        dissent = np.linalg.norm(self.mean_.dissent(features), axis=0)
-        return self.mean_(features), np.hypot(self.process_.deviation(features), dissent)
+        jump_errors = np.linalg.norm(self.mean_.jump_errors(features), axis=0)
+        return self.mean_(features), np.sqrt(self.process_.predict_variances(features) + jump_errors**2)
 
 
 class _Fuzzy(_Regressor):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from functools import cache, reduce
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
@@ -57,11 +57,15 @@ class _Token(NamedTuple):
     start: int
 
 
-class _Step(NamedTuple):
-    """One step of a stack machine: push a number or a name's value, or apply an operation to `arguments` values."""
+class Step(NamedTuple):
+    """One step of a stack machine: push a number or a name's value, or apply an operation to `arguments` values.
+
+    `span` is the stretch of the text whose value the step leaves on the stack.
+    """
 
     what: float | str
-    arguments: int = 0
+    arguments: int
+    span: slice
 
 
 class Expression:
@@ -71,10 +75,14 @@ class Expression:
         if len(text) > MAX_CHARACTERS:
             raise InputError(f"the expression has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}")
         self.text = text
-        self._steps = _Parser(text).parse()
-        used = frozenset(step.what for step in self._steps if isinstance(step.what, str) and not step.arguments)
+        self.steps = _Parser(text).parse()
+        used = frozenset(step.what for step in self.steps if isinstance(step.what, str) and not step.arguments)
         self.names: frozenset[str] = used.difference(CONSTANTS)
         self.constants: frozenset[str] = used.intersection(CONSTANTS)
+
+    def among(self, known: Container[str]) -> set[str]:
+        """The names that stand for one of `known`, also where that is called pi or e."""
+        return {name for name in self.names | self.constants if name in known}
 
     def __repr__(self) -> str:
         return f"Expression({self.text!r})"
@@ -88,7 +96,7 @@ class Expression:
         operations = _operations()
         stack: list[Any] = []
         with np.errstate(all="ignore"):
-            for what, arguments in self._steps:
+            for what, arguments, _ in self.steps:
                 if not isinstance(what, str):
                     stack.append(np.float64(what))
                 elif arguments:
@@ -111,9 +119,9 @@ class _Parser:
         self.tokens = [_Token(found.lastgroup or "", found[0], found.start()) for found in _TOKEN.finditer(text)]
         self.tokens.append(_Token("end", "", len(text)))
         self.tokens.reverse()
-        self.steps: list[_Step] = []
+        self.steps: list[Step] = []
 
-    def parse(self) -> list[_Step]:
+    def parse(self) -> list[Step]:
         if len(self.tokens) == 1:
             raise InputError("the expression is empty.")
         self._expression(0, 0)
@@ -128,6 +136,9 @@ class _Parser:
             mend = "An expression holds only arithmetic."
         self._refuse(token, f"unexpected '{token.text}'" if token.text else "early end", _MENDS.get(token.text, mend))
 
+    def _emit(self, what: float | str, arguments: int, start: int) -> None:
+        self.steps.append(Step(what, arguments, slice(start, self.tokens[-1].start)))
+
     def _expect(self, text: str) -> None:
         token = self.tokens.pop()
         if token.text != text:
@@ -137,40 +148,41 @@ class _Parser:
     def _expression(self, floor: int, depth: int) -> None:
         if depth > MAX_NESTING:
             self._refuse(self.tokens[-1], f"more than {MAX_NESTING} levels of nesting", "Split the expression.")
+        start = self.tokens[-1].start
         self._operand(depth)
         while _BINDING.get(self.tokens[-1].text, 0) > floor:
             if self.tokens[-1].text in _COMPARISONS:
-                self._comparisons(depth)
+                self._comparisons(depth, start)
                 continue
             operator = self.tokens.pop().text
             self._expression(_SIGN if operator == "**" else _BINDING[operator], depth + 1)
-            self.steps.append(_Step(operator, 2))
+            self._emit(operator, 2, start)
 
-    def _comparisons(self, depth: int) -> None:
+    def _comparisons(self, depth: int, start: int) -> None:
         """a < b <= c becomes one step, `< <=`, on three values."""
         chain = []
         while self.tokens[-1].text in _COMPARISONS:
             chain.append(self.tokens.pop().text)
             self._expression(_COMPARE, depth + 1)
-        self.steps.append(_Step(" ".join(chain), len(chain) + 1))
+        self._emit(" ".join(chain), len(chain) + 1, start)
 
     def _operand(self, depth: int) -> None:
         token = self.tokens.pop()
         if token.kind == "number":
             if math.isinf(float(token.text)):
                 self._refuse(token, f"the number '{token.text[:30]}' overflows", "The largest is 1.7e308.")
-            self.steps.append(_Step(float(token.text)))
+            self._emit(float(token.text), 0, token.start)
         elif token.kind == "name" and self.tokens[-1].text == "(":
             self._call(token, depth)
         elif token.kind in ("name", "quoted"):
-            self.steps.append(_Step(token.text.strip("`")))
+            self._emit(token.text.strip("`"), 0, token.start)
         elif token.text == "(":
             self._expression(0, depth + 1)
             self._expect(")")
         elif token.text in ("+", "-", "not"):
             self._expression(_NOT if token.text == "not" else _SIGN, depth + 1)
             if token.text != "+":
-                self.steps.append(_Step("not" if token.text == "not" else "negative", 1))
+                self._emit("not" if token.text == "not" else "negative", 1, token.start)
         else:
             self._unexpected(token, "A number or a name is needed there.")
 
@@ -186,7 +198,7 @@ class _Parser:
         self._expect(")")
         if count != (FUNCTIONS[name] or max(count, 2)):
             self._refuse(function, f"'{name}' has {count} argument(s)", f"It takes {FUNCTIONS[name] or '2 or more'}.")
-        self.steps.append(_Step(name, count))
+        self._emit(name, count, function.start)
 
 
 class _Operations(dict[str, Callable[..., Any]]):

@@ -71,3 +71,12 @@ def digest(value: Any) -> str:
 def file_digest(path: Path) -> str:
     with path.open("rb") as source:
         return hashlib.file_digest(source, "sha256").hexdigest()
+
+
+def file_stamp(path: Path) -> list[int] | None:
+    """Size and date, which tell cheaply that a file was touched. None for one that is not there."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return [status.st_size, status.st_mtime_ns]

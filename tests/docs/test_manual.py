@@ -14,8 +14,8 @@ import yaml
 from benchmarks import blade_direct
 from pydantic import TypeAdapter
 
-from betaflow.stages.case import Case
 from betaflow.stages.observations import problem_of
+from betaflow.stages.setup import load_setup
 from betaflow.study.loading import load_study
 from betaflow.study.model import Study
 
@@ -84,7 +84,7 @@ def test_the_tutorial_goes_as_it_says(tmp_path):
     ]
     assert "0 new, 130 reused" in outcomes[1][0]
 
-    problem = problem_of(Case.load(blade_direct.STUDY))
+    problem = problem_of(load_setup(blade_direct.STUDY, ROOT / "results"))
     points = blade_direct.samples(problem)
     direct = blade_direct.sharpened(problem, points, blade_direct.reference(problem, points))["system"][0]
     for _, results in outcomes:

@@ -11,7 +11,7 @@ from scipy.stats import multivariate_normal, norm
 from betaflow.errors import InputError
 from betaflow.files import read_json
 from betaflow.stages import linked
-from betaflow.stages.case import Case
+from betaflow.stages.setup import load_setup
 from betaflow.workflow.bundled import ROOT
 
 STUDY = """
@@ -81,4 +81,4 @@ def test_editing_the_engines_tree_reruns_only_the_tree_and_the_report(tmp_path):
 def test_a_speed_without_a_unit_is_found_without_a_solver_run(tmp_path):
     (tmp_path / "study.yaml").write_text(STUDY.replace(", unit: Hz", ""))
     with pytest.raises(InputError, match="resonance.third: excitation: the speed's unit is needed"):
-        linked.check(Case.load(tmp_path / "study.yaml"))
+        linked.check(load_setup(tmp_path / "study.yaml", tmp_path / "out").study)

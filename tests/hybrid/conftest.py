@@ -3,8 +3,9 @@ import pytest
 
 from betaflow.expressions import Expression
 from betaflow.hybrid.methods import bounds
-from betaflow.hybrid.model import Model
-from betaflow.reliability.problem import Problem
+from betaflow.hybrid.model import SolverMargins
+from betaflow.model.problem import Problem
+from betaflow.model.responses import build_responses
 from betaflow.study.model import Study
 from betaflow.study.variables import constant_value
 
@@ -32,7 +33,7 @@ def analyse():
                 named = dict(zip(inputs, values.T, strict=True))
                 return {name: Expression(text).evaluate(named) for name, text in outputs.items()}
 
-        problem = Problem(study.variables, inputs, study.correlation, study.failure_modes, study.logic)
-        return bounds(Model(problem, solve, study.hybrid.max_runs), study.hybrid, seed=1), batches
+        problem = Problem(study, build_responses(study, inputs, outputs), inputs, [str(limit)])
+        return bounds(SolverMargins(problem, solve, study.hybrid.max_runs), study.hybrid, seed=1), batches
 
     return run

@@ -2,10 +2,7 @@ import json
 
 import pytest
 
-from betaflow.stages.case import Case
-from betaflow.stages.job import Job
-from betaflow.workflow.execution import execute
-from betaflow.workflow.plan import Plan
+from stages import run_stages
 
 NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
 
@@ -22,10 +19,6 @@ def analyse(tmp_path):
         }
         path, out = tmp_path / "study.yaml", tmp_path / "out"
         path.write_text(json.dumps(study | sections))
-        case = Case.load(path)
-        for task in Plan(case).tasks.values():
-            if task.stage != "report":
-                execute(task, Job(case, out, task.part, cores))
-        return json.loads((out / "results.json").read_text())
+        return run_stages(path, out, cores)
 
     return run

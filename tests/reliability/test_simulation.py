@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 from betaflow.reliability.form import design_point, design_points
-from betaflow.reliability.subset import subset_simulation
+from betaflow.reliability.subset_simulation import subset_simulation
 
 tail = stats.norm.sf
 EXACT = {"refinement": False, "design": {"samples": 20, "spread": 2.5}, "surrogate": {"kind": "rsm"}}

@@ -4,10 +4,8 @@ import pytest
 import yaml
 
 import browsing
-from betaflow.stages.case import Case
-from betaflow.stages.job import Job
-from betaflow.workflow.execution import execute
-from betaflow.workflow.plan import Plan
+from betaflow.stages.setup import load_setup
+from stages import run_stages
 
 NORMAL = {"distribution": "normal", "mean": 10, "std": 1}
 SMALL = {
@@ -29,18 +27,13 @@ def browser():
 @pytest.fixture
 def run(tmp_path):
     """Runs a small study with these sections replaced, or removed by None, and returns the report's job."""
-    done = set()
     (tmp_path / "results" / ".stages").mkdir(parents=True)
 
     def run_study(**sections):
         study = {key: value for key, value in (SMALL | sections).items() if value is not None}
         (tmp_path / "study.yaml").write_text(yaml.safe_dump(study, sort_keys=False))
-        case, out = Case.load(tmp_path / "study.yaml"), tmp_path / "results"
-        for task in Plan(case).tasks.values():
-            if (task.name, task.key) not in done:
-                execute(task, Job(case, out, task.part))
-                done.add((task.name, task.key))
-        return Job(case, out)
+        run_stages(tmp_path / "study.yaml", tmp_path / "results", skip=())
+        return load_setup(tmp_path / "study.yaml", tmp_path / "results").job()
 
     return run_study
 

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 
 import browsing
 from betaflow.fe import blade
+from betaflow.model.extraction import extract
+from betaflow.outputs import Output, Run
 from betaflow.report import text
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import Chart, bar, ranking
@@ -19,8 +21,6 @@ from betaflow.report.drawing.matrix import matrix
 from betaflow.report.drawing.scales import Axis, Scale, extent, percentages
 from betaflow.report.drawing.tree import fault_tree
 from betaflow.report.sections import histories
-from betaflow.solvers.extraction import extract
-from betaflow.solvers.runs import Output, Run
 from betaflow.study.responses import Response
 
 SEEDED = settings(derandomize=True, deadline=None, max_examples=300, database=None)

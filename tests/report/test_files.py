@@ -87,8 +87,8 @@ def test_a_workbook_of_awkward_cells(tmp_path):
 def test_the_resolved_study_can_be_run(run):
     job = run(design=None, surrogate={"kind": "rsm"})
     resolved = load_study(job.out / "report/study.resolved.yaml")
-    assert resolved.design.samples == job.case.blocks
-    assert resolved.model_copy(update={"design": job.case.study.design}).model_dump() == job.case.study.model_dump()
+    assert resolved.design.samples == job.budget.blocks
+    assert resolved.model_copy(update={"design": job.study.design}).model_dump() == job.study.model_dump()
 
 
 def test_stale_files_go_and_the_users_own_stay(run):

@@ -7,7 +7,7 @@ import sys
 import pytest
 from pydantic import TypeAdapter
 
-from betaflow.solvers.runner import Runner
+from betaflow.runs.runner import Runner
 from betaflow.study.solver import Solver
 from watching import alive, end_all
 
@@ -17,7 +17,7 @@ DRIVER = """
 import json, sys
 from pathlib import Path
 from pydantic import TypeAdapter
-from betaflow.solvers.runner import Runner
+from betaflow.runs.runner import Runner
 from betaflow.study.solver import Solver
 spec, folder, count, workers = json.loads(sys.argv[1])
 with Runner(TypeAdapter(Solver).validate_python(spec), Path(folder), Path(folder, "out"), ["y"]) as runner:

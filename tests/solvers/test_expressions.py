@@ -122,5 +122,5 @@ def test_long_sum():
 
 
 def test_parsing_and_identity_do_not_import_numpy():
-    code = "import sys, betaflow.solvers.identity as i; i.Expression('sin(x)'); sys.exit('numpy' in sys.modules)"
+    code = "import sys, betaflow.solvers.inspection as i; i.Expression('sin(x)'); sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

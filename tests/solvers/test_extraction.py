@@ -7,9 +7,11 @@ import pytest
 from pydantic import ValidationError
 
 from betaflow.errors import InputError, RunError
-from betaflow.solvers.archive import read_responses, write_responses
-from betaflow.solvers.extraction import cut_short, extract, needed_outputs
-from betaflow.solvers.runs import Output, Run
+from betaflow.model.extraction import cut_short, extract
+from betaflow.model.responses import build_responses
+from betaflow.outputs import Output, Run
+from betaflow.runs.archive import read_responses, write_responses
+from betaflow.study.model import Study
 from betaflow.study.responses import Response
 
 
@@ -87,8 +89,8 @@ def test_a_broken_expression_is_refused_before_any_run():
 
 def test_needed_outputs():
     settings = {"a": {}, "b": {"from": "pi * u / area"}, "c": {"from": "S.S11"}, "d": {"from": "e"}}
-    responses = {name: Response.model_validate(each) for name, each in settings.items()}
-    assert needed_outputs(responses, ["area"]) == {"a", "u", "S.S11", "e"}
+    study = Study(variables={"area": 2}, responses=settings)
+    assert build_responses(study, (), None).outputs == {"a", "u", "S.S11", "e"}
 
 
 def histories(ends):

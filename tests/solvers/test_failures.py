@@ -3,7 +3,7 @@
 import pytest
 
 from betaflow.errors import InputError, RunError
-from betaflow.solvers.review import FIRST_FEW
+from betaflow.runs.review import FIRST_FEW
 
 
 @pytest.mark.parametrize("bad", [0, 3])

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from betaflow.errors import RunError
-from betaflow.solvers.runner import stop_all
+from betaflow.runs.runner import stop_all
 from betaflow.solvers.signalling import MARK, end_orphans, marked
 from watching import until
 
@@ -113,7 +113,7 @@ def test_solvers_die_with_betaflow(bench, number, kind):
     resumes_with_only_the_runs_in_flight(bench)
 
 
-def test_orphans_of_killed_keepers_are_ended_by_the_next_invocation(bench):
+def test_orphans_of_killed_supervisors_are_ended_by_the_next_invocation(bench):
     bench.command(HANG, max_parallel=2)
     process = bench.start(7, workers=2)
     until(lambda: len(bench.alive()) == 4)

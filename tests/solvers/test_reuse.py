@@ -9,7 +9,8 @@ import sys
 import pytest
 
 from betaflow.errors import InputError, RunError
-from betaflow.solvers.identity import check_solver, fingerprint, used_variables
+from betaflow.runs.fingerprint import fingerprint
+from betaflow.solvers.inspection import check_solver, named_variables
 
 
 def test_only_new_points_are_solved(bench):
@@ -155,7 +156,7 @@ def test_refused_before_any_run(bench, spec, said):
         check_solver(bench.solver(), bench.folder, ["x", "X1"])
 
 
-def test_used_variables(bench):
+def test_named_variables(bench):
     bench.command(templates=["deck.inp"])
     (bench.folder / "deck.inp").write_text("{{ 2 * radius | width(8) }} {{ e }}")
-    assert used_variables(bench.solver(), bench.folder) == {"x", "radius", "e"}
+    assert named_variables(bench.solver(), bench.folder) == {"x", "radius", "e"}

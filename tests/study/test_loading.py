@@ -4,7 +4,7 @@ import random
 import pytest
 
 from betaflow.errors import InputError
-from betaflow.stages.case import Case
+from betaflow.stages.setup import load_setup
 from betaflow.study.system import parse_system
 
 STUDY = """\
@@ -22,31 +22,25 @@ failure_modes:
 def load(tmp_path):
     def load(text, encoding="utf-8"):
         (tmp_path / "study.yaml").write_bytes(text.encode(encoding))
-        return Case.load(tmp_path / "study.yaml")
+        return load_setup(tmp_path / "study.yaml", tmp_path / "out")
 
     return load
 
 
 def test_exponents_are_numbers_and_a_limit_is_no_input(load):
-    case = load(STUDY + "simulation: {samples: 1e6}\n")
-    assert (case.study.variables["load"].mean, case.study.simulation.samples) == (1000, 1_000_000)
-    assert case.inputs == ["area", "load"]
+    setup = load(STUDY + "simulation: {samples: 1e6}\n")
+    assert (setup.study.variables["load"].mean, setup.study.simulation.samples) == (1000, 1_000_000)
+    assert setup.roles.inputs == ["area", "load"]
 
 
 def test_names_that_old_yaml_takes_for_truth_values_stay_names(load):
-    assert load(STUDY.replace("load", "on").replace("area", "N")).inputs == ["N", "on"]
+    assert load(STUDY.replace("load", "on").replace("area", "N")).roles.inputs == ["N", "on"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_encodings_and_line_ends_change_nothing(load, encoding):
     text = STUDY + "name: Träger\n"
     assert load(text.replace("\n", "\r\n"), encoding).study == load(text).study
-
-
-def test_a_limit_that_the_solvers_script_reads_is_an_input(load, tmp_path):
-    (tmp_path / "run.py").write_text("import json\nprint(json.load(open('inputs.json'))['strength'])\n")
-    solver = "{kind: command, command: [python, run.py], read: [{pattern: '(.+)', as: stress}]}"
-    assert "strength" in load(STUDY.replace("{kind: expression, outputs: {stress: load / area}}", solver)).inputs
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
-from betaflow.reliability.limit_state import LimitState
-from betaflow.reliability.problem import Problem
+from betaflow.model.limit_state import LimitState
+from betaflow.model.problem import Problem
+from betaflow.model.responses import build_responses
 from betaflow.study.analysis import FailureMode, Search
 from betaflow.study.fuzzy import Fuzzy
+from betaflow.study.model import Study
 from betaflow.study.system import Junction
 from betaflow.study.variables import Random
 from betaflow.surrogates import compiled
@@ -14,7 +16,7 @@ from betaflow.surrogates.envelope import Envelope
 from betaflow.surrogates.expansion import Expansion, term_table
 from betaflow.surrogates.fitted import Recipe
 from betaflow.surrogates.storage import load_surrogates, save_surrogates
-from betaflow.surrogates.training import Sample, fit
+from betaflow.surrogates.training import TrainingSet, fit
 
 
 def random_expansion(seed):
@@ -72,10 +74,14 @@ def test_screening_fails_the_same_samples_and_survives_storage(recipe, tmp_path)
     variables = {name: Random(distribution="lognormal", mean=1, std=0.06) for name in "abcde"}
     limit = Fuzzy(fuzzy="triangular", points=[1.4, 1.5, 1.6])
     modes = {"high": FailureMode(response="y", above=limit), "low": FailureMode(response="y", below=0.7)}
-    problem, rng = Problem(variables, list(variables), [], modes, "high"), np.random.default_rng(1)
+    study = Study(variables=variables, failure_modes=modes, solver={"kind": "table", "file": "runs.csv"})
+    problem, rng = (
+        Problem(study, build_responses(study, variables, None), list(variables), []),
+        np.random.default_rng(1),
+    )
     runs = problem.inputs.points(1.5 * rng.standard_normal((70, 5)))
     y = runs.x[:, 0] * runs.x[:, 1] ** 2 / np.sqrt(runs.x[:, 2]) + 0.3 * np.sin(3 * runs.x[:, 3])
-    fitted = fit(recipe, Sample.plain(runs, y), Search(population=10, generations=5), seed=1)
+    fitted = fit(recipe, TrainingSet.plain(runs, y), Search(population=10, generations=5), seed=1)
     save_surrogates(tmp_path / "y.npz", "y", list(variables), [fitted])
     points = problem.space.points(rng.standard_normal((40_000, 6)))
     values = fitted.transform.inverse(plain(fitted.model.mean, fitted.features(points)))

@@ -7,14 +7,14 @@ from betaflow.estimators import Kriging
 from betaflow.study.analysis import Surrogate
 from betaflow.surrogates.candidates import validated_candidates
 from betaflow.surrogates.storage import load_surrogates, save_surrogates
-from betaflow.surrogates.training import Sample
+from betaflow.surrogates.training import TrainingSet
 from betaflow.uncertainty.space import Points
 
 X, NEW = np.random.default_rng(1).standard_normal((90, 4)), np.random.default_rng(2).standard_normal((2000, 4))
 
 
 def best(response):
-    return validated_candidates(Sample.plain(Points(X, X), response(X)), Surrogate(kind="kriging"), seed=1)[0]
+    return validated_candidates(TrainingSet.plain(Points(X, X), response(X)), Surrogate(kind="kriging"), seed=1)[0]
 
 
 @pytest.mark.parametrize("extremum", [np.max, np.min])

@@ -46,7 +46,9 @@ def test_kills_in_design_and_refinement_and_a_raised_budget(fresh, solved, undis
             assert "the same command resumes" in fresh.finish(process, 130)
         assert not fresh.alive() and not (fresh.out / "results.json").exists()
     fresh.run(cores=1)
-    assert fresh.numbers()["reliability"]["solver"] == {"runs": 19, "failed": 0, "failures": []}
+    assert fresh.numbers()["reliability"]["solver"] == {"runs": 19, "failures": []} | dict.fromkeys(
+        ("failed", "earlier", "remote", "paired"), 0
+    )
 
     fresh.edit(refinement=REFINED)
     assert "2 new, 19 reused" in fresh.run(cores=1)

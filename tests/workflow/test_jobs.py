@@ -3,11 +3,9 @@
 import pytest
 
 from betaflow.errors import InputError, RunError
-from betaflow.stages.case import Case
-from betaflow.stages.job import Job
-from betaflow.stages.journal import Journal
+from betaflow.stages.setup import load_setup
 from betaflow.workflow import execution, folder
-from betaflow.workflow.cluster import Order
+from betaflow.workflow.cluster import CONFIG_KEY, Order
 from betaflow.workflow.rules import Flow
 
 
@@ -18,7 +16,7 @@ def test_resources_are_scaled_from_one_run_to_each_job(fresh):
         refinement={"max_runs": 200},
         simulation={"samples": 2_400_000_000, "jobs": 10},
     )
-    flow = Flow(Case.load(fresh.study), fresh.out, cores=8, cluster_jobs=50)
+    flow = Flow(load_setup(fresh.study, fresh.out), cores=8, cluster_jobs=50)
     place = {"slurm_account": "blades"}
     assert [len(flow.plan.of(stage)) for stage in ("solve", "sample")] == [3, 10]
     assert [flow.threads(stage) for stage in ("solve", "refine", "sample")] == [2, 8, 8]
@@ -31,12 +29,12 @@ def test_resources_are_scaled_from_one_run_to_each_job(fresh):
 def test_resources_that_cannot_be_scaled_or_passed_on_are_refused(fresh, resources):
     fresh.edit(solver={"resources": resources})
     with pytest.raises(InputError, match=next(iter(resources))):
-        Case.load(fresh.study)
+        load_setup(fresh.study, fresh.out)
 
 
 def test_only_work_that_is_worth_a_queue_is_sent(solved):
     def sent():
-        flow = Flow(Case.load(solved.study), solved.out, cores=1, cluster_jobs=50)
+        flow = Flow(load_setup(solved.study, solved.out), cores=1, cluster_jobs=50)
         return [stage for stage in ("solve", "simulate") if not flow.is_local(stage)]
 
     assert sent() == []
@@ -46,12 +44,12 @@ def test_only_work_that_is_worth_a_queue_is_sent(solved):
 
 def test_a_queued_job_refuses_a_study_that_has_changed(solved, monkeypatch):
     monkeypatch.setattr(execution, "_ERRORS", [])
-    order = Order.decode(Flow(Case.load(solved.study), solved.out, 1, 50).order().encode())
+    order = Order.decode(Flow(load_setup(solved.study, solved.out), 1, 50).order().encode())
     assert order.study == str(solved.study)
     (solved.folder / "factor.txt").write_text("2\n")
-    flow = Flow(Case.load(solved.study), solved.out, 1)
+    flow = Flow.of(None, {CONFIG_KEY: order.encode()}, solved.study)
     with pytest.raises(RunError, match="changed while"):
-        execution.execute(flow.plan.of("solve")[0], Job(flow.case, flow.out, "1of1"), order.keys["solve"])
+        flow.run("solve", ["1of1"], 1)
     assert solved.calls == []
 
 
@@ -60,29 +58,16 @@ def test_batches_that_leave_the_queue_after_an_early_stop_make_no_run(solved, mo
     monkeypatch.setenv("SHARED", str(solved.shared))
     (solved.folder / "factor.txt").write_text("2\n")
     solved.hook("echo no licence; exit 1")
-    flow = Flow(Case.load(solved.study), solved.out, 1, cluster_jobs=2)
+    flow = Flow(load_setup(solved.study, solved.out), 1, cluster_jobs=2)
+    flow.run("design", [], 1)
     for task in flow.plan.of("solve"):
         with pytest.raises(RunError, match="no licence"):
-            execution.execute(task, Job(flow.case, flow.out, task.part), task.key)
+            execution.execute(task, flow.setup.job(task.part), task.key)
     assert len(solved.calls) == 5
 
 
 def test_a_retry_outdates_jobs_that_the_study_leaves_out_at_present(solved):
     (left_out := solved.out / ".stages" / "refine.done").write_text("{}")
-    plan = Flow(Case.load(solved.study), solved.out, 1).plan
+    plan = Flow(load_setup(solved.study, solved.out), 1).plan
     folder.invalidate(plan, solved.out, folder.out_of_date(plan, solved.out, {"solve": "retry"}))
     assert not left_out.exists() and (solved.out / ".stages" / "design.done").exists()
-
-
-def test_a_new_question_starts_from_the_runs_of_all_earlier_ones(fresh):
-    def ask(limit, *points):
-        fresh.edit(refinement={"max_runs": 50}, failure_modes={"overload": {"response": "peak", "above": limit}})
-        journal = Journal.open(Case.load(fresh.study), fresh.out)
-        journal.rounds += [{"values": [[point, 5.0]]} for point in points]
-        journal.save()
-        return [each["values"][0][0] for each in journal.rounds]
-
-    assert ask(17, 1.0) == [1]
-    assert ask(18, 2.0) == [1, 2]
-    assert ask(17, 3.0) == [1, 3]
-    assert ask(19) == [1, 3, 2]

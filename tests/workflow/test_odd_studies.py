@@ -12,11 +12,11 @@ from betaflow import progress
 from betaflow.cli.exchange import write_design
 from betaflow.errors import InputError, RunError
 from betaflow.sampling.thinning import telling_runs
-from betaflow.stages import observations, solve
-from betaflow.stages.case import Case
-from betaflow.stages.job import Job
-from betaflow.workflow import execution, folder
+from betaflow.stages import observations
+from betaflow.stages.setup import load_setup
+from betaflow.workflow import execution
 from betaflow.workflow.plan import Plan
+from stages import run_stages
 
 NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
 STUDY = {
@@ -44,15 +44,13 @@ def write(tmp_path, monkeypatch):
 @pytest.fixture
 def run(write, tmp_path):
     def run(**sections):
-        case, out = Case.load(write(**sections)), tmp_path / "out"
-        plan = Plan(case)
-        stale = folder.out_of_date(plan, out)
-        folder.invalidate(plan, out, stale)
-        for task in (plan.tasks[name] for name in stale):
-            execution.execute(task, Job(case, out, task.part))
-        return json.loads((out / "results.json").read_text())
+        return run_stages(write(**sections), tmp_path / "out", skip=())
 
     return run
+
+
+def load(path):
+    return load_setup(path, path.parent / "out")
 
 
 def add_results(path):
@@ -85,13 +83,13 @@ def test_a_solver_that_misses_a_limit_is_told_how_to_get_it(run, tmp_path):
     (tmp_path / "model.py").write_text("def f(a, b): return {'g': a}\ndef solve(inputs): return f(**inputs)\n")
     solver = {"kind": "python", "function": "model.py:solve"}
     with pytest.raises(RunError, match=r"design: \{inputs: \[b\]\}"):
-        run(solver=solver, failure_modes={"high": {"response": "g", "above": "b"}})
+        run(solver=solver, failure_modes={"high": {"response": "g", "above": "b"}}, design={"after_solver": ["b"]})
 
 
 def test_an_input_never_stands_in_for_a_lost_output_of_its_name(write):
     solver = {"kind": "expression", "outputs": {"a": "2 * a"}}
-    case = Case.load(write(solver=solver, failure_modes={"high": {"response": "a", "above": 2}}))
-    assert solve.wanted_outputs(case) == {"a"}
+    setup = load(write(solver=solver, failure_modes={"high": {"response": "a", "above": 2}}))
+    assert setup.responses.outputs == {"a"}
 
 
 def test_a_column_named_like_its_own_limit_is_an_output(run, tmp_path):
@@ -113,7 +111,7 @@ def test_short_histories_in_a_table_may_be_declared_good(run, tmp_path):
 def test_an_infinite_bound_truncates_nothing(write):
     path = write(variables={"a": NORMAL | {"lower": 0, "upper": "HUGE"}, "b": NORMAL})
     path.write_text(path.read_text().replace('"HUGE"', ".inf"))
-    assert Case.load(path).study.variables["a"].upper is None
+    assert load(path).study.variables["a"].upper is None
 
 
 def test_edited_products_are_remade_and_typed_results_are_kept(run, tmp_path):
@@ -147,14 +145,14 @@ def test_runs_that_the_fits_leave_out_still_count_against_the_budget(run, monkey
 
 def test_too_many_runs_for_a_surrogate_are_refused_before_any_is_made(write):
     with pytest.raises(InputError, match="5,000 runs, not 6,000"):
-        Case.load(write(surrogate="kriging", design={"samples": 6000}))
+        load(write(surrogate="kriging", design={"samples": 6000}))
 
 
 def test_a_resumed_bar_counts_only_the_batches_that_are_left(write, tmp_path, monkeypatch):
-    case, totals = Case.load(write()), []
+    setup, totals = load(write()), []
     monkeypatch.setattr(progress.watcher, "task", lambda _label, total: totals.append(total) or (lambda _: None))
-    for task in list(Plan(case, slots=3).tasks.values())[:3]:
-        execution.execute(task, Job(case, tmp_path / "out", task.part))
+    for task in list(Plan(setup, slots=3).tasks.values())[:3]:
+        execution.execute(task, setup.job(task.part))
     assert totals == [12, 8]
 
 
@@ -167,7 +165,7 @@ def test_a_resumed_bar_counts_only_the_batches_that_are_left(write, tmp_path, mo
     ],
 )
 def test_places_for_the_surrogate_of_one_response(write, sections):
-    assert Case.load(write(**sections)).study.surrogate.of("g").kind == "rsm"
+    assert load(write(**sections)).responses.surrogate("g").kind == "rsm"
 
 
 @pytest.mark.parametrize(
@@ -180,7 +178,7 @@ def test_places_for_the_surrogate_of_one_response(write, sections):
 )
 def test_near_misses_say_the_mend(write, sections, said):
     with pytest.raises(InputError, match=said):
-        Case.load(write(**sections))
+        load(write(**sections))
 
 
 def test_a_folder_as_the_study_and_a_closed_pipe(write, tmp_path):
@@ -196,11 +194,12 @@ def test_no_stage_imports_pandas(write):
     script = """
 import sys
 from pathlib import Path
-from betaflow.workflow.execution import Job, Plan, execute
-from betaflow.stages.case import Case
-case = Case.load(Path(sys.argv[1]))
-for task in Plan(case).tasks.values():
-    execute(task, Job(case, case.folder / "out", task.part))
+from betaflow.workflow.execution import execute
+from betaflow.workflow.plan import Plan
+from betaflow.stages.setup import load_setup
+setup = load_setup(Path(sys.argv[1]), Path(sys.argv[1]).parent / "out")
+for task in Plan(setup).tasks.values():
+    execute(task, setup.job(task.part))
 sys.exit("pandas" in sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", script, write()]).returncode == 0

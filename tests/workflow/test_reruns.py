@@ -83,7 +83,7 @@ def test_another_release_installed_elsewhere_repeats_no_run(solved, undisturbed,
     for name in ("rules", "workflow"):
         shutil.copytree(bundled.ROOT / name, package / "bundled" / name, dirs_exist_ok=True)
     shutil.copy(bundled.SNAKEFILE, package / "bundled")
-    with (package / "solvers" / "runner.py").open("a") as source:
+    with (package / "runs" / "runner.py").open("a") as source:
         source.write("# a later release\n")
     solved.environment["PYTHONPATH"] = str(package.parent)
     solved.run()

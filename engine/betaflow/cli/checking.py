@@ -1,18 +1,23 @@
 """`betaflow check`, whose checks `run` also makes before it starts anything."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from betaflow.cli.summary import role_line
 from betaflow.errors import InputError, RunError
-from betaflow.solvers.identity import check_program
+from betaflow.solvers.attachments import check_program
 from betaflow.stages import layout
-from betaflow.stages.case import Case
+from betaflow.stages.setup import Setup, derive_setup, load_setup
 from betaflow.study.table import TableSolver
 from betaflow.workflow import folder
 
+if TYPE_CHECKING:
+    from betaflow.outputs import Run
 
-def check_numbers(case: Case) -> None:
+
+def check_numbers(setup: Setup) -> None:
     """What only computing can show: empty truncations, impossible correlations, faults in a tree's files."""
-    study = case.study
+    study = setup.study
     try:
         if study.variables:
             from betaflow.study.variables import constant_value
@@ -20,71 +25,90 @@ def check_numbers(case: Case) -> None:
 
             varying = {name: v for name, v in study.variables.items() if not isinstance(v, float)}
             Space({name: v for name, v in varying.items() if constant_value(v) is None}, study.correlation)
+        if any(map(study.limit_expression, study.failure_modes)):
+            from betaflow.stages.observations import problem_of
+
+            problem_of(setup).require_defined_limits()
         if study.linked_analyses:
             from betaflow.stages import linked
 
-            linked.check(case)
+            linked.check(study)
         if study.fault_tree and study.fault_tree.files:
             from betaflow.stages.fault_tree import check
 
-            check(study.fault_tree, case.folder)
+            check(study.fault_tree, setup.folder)
     except InputError as error:
-        raise InputError(f"{case.path.name}: {error}") from None
+        raise InputError(f"{setup.path.name}: {error}") from None
 
 
-def _check_table(case: Case, spec: TableSolver) -> None:
-    from betaflow.solvers.extraction import extract
-    from betaflow.stages.collect import table_runs
-    from betaflow.stages.design import design_values, solver_points
+def _check_runs(setup: Setup, runs: list["Run"], warnings: list[str], title: str) -> None:
+    from betaflow.stages.extract import nominal_values, response_values
 
-    runs, warnings = table_runs(case, spec, solver_points(case, design_values(case)))
+    nominal = nominal_values(setup)
     for run in runs:
-        extract(run, case.responses)
-    print(f"The table holds {len(runs)} runs, of which {sum(run.failure is not None for run in runs)} failed.")
+        response_values(setup, run, nominal)
+    print(f"{title} holds {len(runs)} runs, of which {sum(run.failure is not None for run in runs)} failed.")
     for warning in warnings:
         print(f"Warning: {warning}")
 
 
-def _solve_once(case: Case, out: Path) -> None:
-    import numpy as np
+def _check_table(setup: Setup, spec: TableSolver) -> Setup:
+    """Returns the setup with the roles that the table shows."""
+    from betaflow.stages.collect import table_runs
+    from betaflow.stages.hypercube import design_values, solver_points
+    from betaflow.stages.probe import table_roles
 
-    from betaflow.solvers.extraction import extract
-    from betaflow.stages.design import input_space, solver_points
-    from betaflow.stages.solve import open_runner, withheld_hint
+    if setup.roles.undecided:
+        setup = derive_setup(setup.study, setup.path, setup.out, table_roles(setup, spec))
+    _check_runs(setup, *table_runs(setup, spec, solver_points(setup.roles, design_values(setup))), "The table")
+    return setup
 
-    space = input_space(case)
-    means = space.points_at(np.array([[law.mean for law in space.laws.values()]]))
-    (point,) = solver_points(case, space.solver_values(space.coordinates(means)))
-    folder.hold(out)
-    with open_runner(case, out) as runner:
-        runner.solve([point])
-        run = runner.load(point)
+
+def _solve_once(setup: Setup) -> Setup:
+    """Returns the setup with the roles that the run has shown."""
+    from betaflow.stages.extract import nominal_values, response_values
+    from betaflow.stages.probe import solve_at_means
+    from betaflow.stages.solving import withheld_hint
+
+    folder.hold(setup.out)
+    run = solve_at_means(setup)
     if run.failure:
-        log = f" See {out / run.log}." if run.log else ""
-        raise RunError(
-            f"The run at the means failed: {run.failure.rstrip('.')}.{log}{withheld_hint(case, run.failure)}"
-        )
-    print("One run at the means: " + ", ".join(f"{name} = {value:.8g}" for name, value in point.items()))
+        log = f" See {setup.out / run.log}." if run.log else ""
+        hint = withheld_hint(setup, run.failure)
+        raise RunError(f"The run at the means failed: {run.failure.rstrip('.')}.{log}{hint}")
+    print("One run at the means: " + ", ".join(f"{name} = {value:.8g}" for name, value in run.inputs.items()))
     for name, output in run.outputs.items():
         values = output.values
         many = f"{values.size} values from {values.min():.8g} to {values.max():.8g}" if values.size else "no values"
         print(f"  output {name}: {f'{values[0]:.8g}' if values.size == 1 else many}")
-    for name, value in extract(run, case.responses).items():
+    for name, value in response_values(setup, run, nominal_values(setup)).items():
         print(f"  response {name}: {value:.8g}")
+    return derive_setup(setup.study, setup.path, setup.out)
 
 
-def check_study(study: Path, solve: bool, out: Path | None) -> None:
-    case = Case.load(study)
-    check_numbers(case)
-    solver = case.study.solver
-    if isinstance(solver, TableSolver):
-        _check_table(case, solver)
-    elif solver is not None:
-        check_program(solver, case.folder)
-        more = f", then refinement up to {case.max_runs} in all" if case.refines else ""
+def check_study(path: Path, solve: bool, out: Path | None) -> None:
+    setup = load_setup(path, (out or layout.default_folder(path)).absolute())
+    check_numbers(setup)
+    study, budget = setup.study, setup.budget
+    if isinstance(study.solver, TableSolver):
+        setup = _check_table(setup, study.solver)
+    elif study.solver is not None:
+        check_program(study.solver, setup.folder)
+        more = f", then refinement up to {budget.max_runs} in all" if study.refines else ""
         print(
-            f"{len(case.inputs)} inputs, {len(case.study.failure_modes)} failure modes, {case.design_runs} runs{more}."
+            f"{len(setup.roles.inputs)} inputs, {len(study.failure_modes)} failure modes, "
+            f"{budget.design_runs} runs{more}."
         )
-    if solve and not case.is_table:
-        _solve_once(case, (out or layout.default_folder(study)).absolute())
-    print(f"{study} is valid.")
+        if study.solver.earlier_runs:
+            from betaflow.stages.selection import seed_runs
+
+            _check_runs(setup, *seed_runs(setup), "solver.earlier_runs")
+    if solve and not study.is_table:
+        setup = _solve_once(setup)
+    for name, reason in setup.roles.reasons.items():
+        print(role_line(name, name not in setup.roles.withheld, reason))
+    if names := ", ".join(setup.roles.undecided):
+        print(
+            f"The first runs will show whether the solver reads {names}. design.inputs or design.after_solver can say."
+        )
+    print(f"{path} is valid.")

@@ -13,16 +13,20 @@ from betaflow.study.table import ReadOptions
 
 
 def write_design(study: Path, to: Path) -> None:
-    from betaflow.stages.case import Case
-    from betaflow.stages.design import design_columns, design_values
+    from betaflow.stages.hypercube import design_columns, design_values, id_column
+    from betaflow.stages.layout import default_folder
+    from betaflow.stages.setup import derive_setup
+    from betaflow.study.loading import load_study
 
-    case = Case.load(study, {"solver": {"kind": "table", "file": to.name}})
-    values = design_values(case)
-    columns = design_columns(case, values)
+    setup = derive_setup(
+        load_study(study, {"solver": {"kind": "table", "file": to.name}}), study, default_folder(study), {}
+    )
+    values = design_values(setup)
+    columns = design_columns(setup, values)
     if to.is_file():
         _keep_results(to, columns)
     write_table(to, columns)
-    print(f"Wrote {len(values)} runs to {to}. Add a column for each output, and keep the column '{case.id_column}'.")
+    print(f"Wrote {len(values)} runs to {to}. Add a column for each output, and keep the column '{id_column(setup)}'.")
 
 
 def _keep_results(path: Path, names: Collection[str]) -> None:

@@ -3,14 +3,16 @@
 import os
 import sys
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from betaflow import progress
 from betaflow.cli.checking import check_numbers
 from betaflow.cli.terminal import Terminal
+from betaflow.errors import RunError
 from betaflow.files import read_json
 from betaflow.stages import layout
+from betaflow.stages.setup import evidence_file
 from betaflow.workflow import cluster, folder, launcher, rules
 from betaflow.workflow.rules import Flow, load_analysis
 
@@ -33,16 +35,17 @@ def _available_cores() -> int:
 
 def _prepare(request: Request, out: Path, target: launcher.Target) -> tuple[Flow, dict[str, str], set[str]]:
     """The flow, its stale jobs with their reasons, and the failed runs that are to be made again."""
-    case = load_analysis(request.study)
+    setup = load_analysis(request.study, out)
     cores = min(_available_cores(), cluster.DEFAULT_CORES) if target.jobs else _available_cores()
-    flow, retried = Flow(case, out, request.cores or cores, target.jobs), set()
+    flow, retried = Flow(setup, request.cores or cores, target.jobs), set()
     if request.retry_failed and flow.plan.of("solve"):
-        from betaflow.stages.solve import open_runner
+        from betaflow.stages.solving import open_ledger
 
-        retried = open_runner(case, out).failed()
+        with open_ledger(setup) as ledger:
+            retried = ledger.runner.failed()
     stale = folder.out_of_date(flow.plan, out, {"solve": "failed runs are to be retried"} if retried else None)
     if stale.keys() - {"results", "report", "fault_tree"}:
-        check_numbers(case)
+        check_numbers(setup)
     return flow, stale, retried
 
 
@@ -62,7 +65,20 @@ def _dry_run(flow: Flow, stale: dict[str, str], retried: set[str]) -> None:
         return
     from betaflow.stages.cost import solver_cost
 
-    print(solver_cost(flow.case, flow.out, stages.keys(), retried))
+    print(solver_cost(flow.setup, stages.keys(), retried))
+
+
+def _launch(flow: Flow, target: launcher.Target, request: Request) -> list[str]:
+    """Returns the variables that the study has to start over with, as a late run showed that the solver reads them."""
+    evidence = evidence_file(flow.setup.study, flow.out, flow.setup.fingerprint)
+    before = evidence.overturned()
+    try:
+        launcher.launch(flow, target, verbose=request.verbose or bool(request.snakemake))
+    except RunError:
+        if names := sorted(evidence.overturned() - before):
+            return names
+        raise
+    return []
 
 
 def run_study(request: Request) -> None:
@@ -76,15 +92,20 @@ def run_study(request: Request) -> None:
     folder.hold(out)
     folder.invalidate(flow.plan, out, stale)
     if retried:
-        from betaflow.stages.solve import open_runner
+        from betaflow.stages.solving import open_ledger
 
         print(f"Retrying {len(retried)} failed solver runs.")
-        open_runner(flow.case, out).forget(retried)
+        with open_ledger(flow.setup) as ledger:
+            ledger.runner.forget(retried)
     with Terminal() as terminal:
         progress.watcher = terminal
-        if stale or request.snakemake:
-            launcher.launch(flow, target, verbose=request.verbose or bool(request.snakemake))
-    _show_answer(flow, {*stale, *terminal.jobs}, None if flow.cluster_jobs else terminal.fresh_runs)
+        while (stale or request.snakemake) and (names := _launch(flow, target, request)):
+            terminal.say(f"The solver turned out to read {', '.join(names)}. Going on with that as an input.")
+            flow, stale, _ = _prepare(replace(request, retry_failed=False), out, target)
+            folder.invalidate(flow.plan, out, stale)
+    _show_answer(
+        flow, {*stale, *terminal.jobs} & flow.plan.tasks.keys(), None if flow.cluster_jobs else terminal.fresh_runs
+    )
 
 
 def _show_answer(flow: Flow, ran: Collection[str], fresh: int | None) -> None:

@@ -95,13 +95,22 @@ def _linked(results: dict[str, Any]) -> Iterator[str]:
     yield from _table(rows) if found else ()
 
 
+def role_line(name: str, read: bool, evidence: str) -> str:
+    return f"The solver {'reads' if read else 'does not read'} {name}: {evidence}."
+
+
 def _surrogates(results: dict[str, Any]) -> Iterator[str]:
     for name, fit in results.get("surrogates", {}).items():
+        if "of" in fit:
+            yield f"{name} follows exactly from {', '.join(fit['of'])}"
+            continue
         form = fit["kind"] + ("" if fit["transform"] == "none" else f" of the {fit['transform'].replace('_', ' ')}")
         r2 = "" if fit["cv_r2"] is None else f" (R2 {fit['cv_r2']:.5f})"
         share = fit["cv_relative_error"]
         error = _number(fit["cv_rmse"], ".3g") + r2 if share is None else f"{100 * share:.2g} %"
         yield f"Surrogate of {name}: {form}, cross-validated error {error}"
+    for name, role in results.get("roles", {}).items():
+        yield role_line(name, role["read_by_solver"], role["evidence"])
 
 
 def _doubts(results: dict[str, Any]) -> Iterator[str]:
@@ -129,7 +138,8 @@ def _reuse(flow: Flow, results: dict[str, Any], ran: Collection[str], fresh: int
     if solver := results.get("reliability", {}).get("solver"):
         runs = solver["runs"] + _second_method(results)[1].get("solver", {}).get("runs", 0)
         counts = f": {fresh} new, {max(runs - fresh, 0)} reused" if fresh is not None else ""
-        yield f"{runs} solver runs{' from the table' if flow.case.is_table else counts}."
+        earlier = f"; {solver['earlier']} come from earlier questions" if solver.get("earlier") else ""
+        yield f"{runs} solver runs{' from the table' if flow.setup.study.is_table else counts}{earlier}."
     stages = {flow.plan.tasks[name].stage for name in ran}
     if reused := list(dict.fromkeys(t.stage for t in flow.plan.tasks.values() if t.stage not in stages)):
         yield f"Reused stages: {', '.join(reused)}." if stages else "Nothing changed, so every stage was reused."

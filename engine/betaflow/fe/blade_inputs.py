@@ -1,8 +1,5 @@
 """Names, nominal values and units of the blade model. The inputs are table 1 of Zhang et al. (2018)."""
 
-VERSION = 1
-"""Part of the key of a stored run: raise it whenever the model's results change."""
-
 DEFAULTS: dict[str, float] = {
     "density": 8210.0,
     "speed": 1168.0,

@@ -4,9 +4,6 @@ A material property under its plain name (table 1) sets blades and disk alike. W
 (table 3) it sets that part alone. Given both ways, their ratios to the nominal value multiply.
 """
 
-VERSION = 1
-"""Part of the key of a stored run: raise it whenever the model's results change."""
-
 BLADES = 24
 
 _MATERIAL = {

@@ -7,8 +7,8 @@ import numpy as np
 
 from betaflow.arrays import Array
 from betaflow.hybrid import design_point, parabolas
-from betaflow.hybrid.design_point import RESIDUAL, Iteration, Search, length
-from betaflow.hybrid.model import REACH, Margin, Model
+from betaflow.hybrid.design_point import RESIDUAL, DesignPointSearch, Iteration, length
+from betaflow.hybrid.model import REACH, Margin, SolverMargins
 from betaflow.hybrid.parabolas import Parabolas
 from betaflow.uncertainty.space import Points
 
@@ -20,7 +20,7 @@ _INTERVAL_MOVE = 0.25  # standard deviations of margin. The paper's test ignores
 class _Surface:
     """Eq. 5 around the centre (u, y). `low` and `high` bound the interval values at which it is believed."""
 
-    def __init__(self, model: Model, margin: Margin, u: Array, y: Array) -> None:
+    def __init__(self, model: SolverMargins, margin: Margin, u: Array, y: Array) -> None:
         self._model = model
         x, columns = model.values(u, y), model.space.intervals
         steps = _steps(model, x[0])
@@ -64,7 +64,7 @@ class _Surface:
         return u, y
 
 
-def _steps(model: Model, x: Array) -> Array:
+def _steps(model: SolverMargins, x: Array) -> Array:
     """k σ and k Y_r of eq. 6, with k = 1. For a skewed variable, σ is the local scatter on its narrower side.
 
     Around a value well inside an interval, other than the midpoint, the step is shorter, to close in on an optimum.
@@ -83,7 +83,7 @@ def _scaled(surface: _Surface, slope: float, points: Points) -> Array:
     return surface(points.x) / slope
 
 
-def _solvable(model: Model, margin: Margin, u: Array, y: Array, fallback: Array) -> tuple[Array, float]:
+def _solvable(model: SolverMargins, margin: Margin, u: Array, y: Array, fallback: Array) -> tuple[Array, float]:
     """`u` and its margin. Where the solver fails, the nearest of a few points on the way back to `fallback`."""
     for _ in range(_RETREATS):
         if not np.isnan(value := float(margin(model.values(u, y))[0])):
@@ -92,7 +92,7 @@ def _solvable(model: Model, margin: Margin, u: Array, y: Array, fallback: Array)
     return u, value
 
 
-def search(model: Model, mode: str, sign: int, found: Search) -> None:
+def search(model: SolverMargins, mode: str, sign: int, found: DesignPointSearch) -> None:
     margin, columns = model.margin(mode), model.space.intervals
     u, y = np.zeros(len(model.space.random)), model.midpoints
     surface = _Surface(model, margin, u, y)

@@ -33,7 +33,7 @@ class Iteration:
 
 
 @dataclass
-class Search:
+class DesignPointSearch:
     """The search for one bound of one mode. It is filled in as it goes, so that running out of runs loses nothing."""
 
     history: list[Iteration] = field(default_factory=list)

@@ -7,8 +7,8 @@ import numpy as np
 
 from betaflow.arrays import Array
 from betaflow.hybrid import BEST, WORST, interval_search
-from betaflow.hybrid.model import Model, OutOfRuns
-from betaflow.reliability.limit_state import combine
+from betaflow.hybrid.model import OutOfRuns, SolverMargins
+from betaflow.model.limit_state import combine
 from betaflow.study.system import Logic
 
 _PILOT, _BLOCK = 10, 200
@@ -22,11 +22,11 @@ class Counts:
     found: dict[tuple[Logic, int], Array] = field(default_factory=dict)
 
 
-def _margin(model: Model, logic: Logic, scales: dict[str, float], x: Array) -> Array:
+def _margin(model: SolverMargins, logic: Logic, scales: dict[str, float], x: Array) -> Array:
     return combine(logic, {name: margin / scales[name] for name, margin in model.margins(x).items()})
 
 
-def _block(model: Model, u: Array, scales: dict[str, float]) -> dict[tuple[Logic, int], Array]:
+def _block(model: SolverMargins, u: Array, scales: dict[str, float]) -> dict[tuple[Logic, int], Array]:
     """One failing point settles a sample's worst case, and one safe point its best case."""
     counts, starts = {}, interval_search.midpoint_and_corners(model, u)
     for sign in (WORST, BEST):
@@ -42,7 +42,7 @@ def _block(model: Model, u: Array, scales: dict[str, float]) -> dict[tuple[Logic
     return counts
 
 
-def count(model: Model, samples: int, seed: int) -> Counts:
+def count(model: SolverMargins, samples: int, seed: int) -> Counts:
     """As many of the samples as the budget allows. More samples, or a larger budget, keep the earlier ones."""
     rng, counts = np.random.default_rng([seed, 11]), Counts()
     u = rng.standard_normal((_PILOT, len(model.space.random)))

@@ -7,14 +7,14 @@ import numpy as np
 
 from betaflow.arrays import Array
 from betaflow.hybrid import parabolas
-from betaflow.hybrid.model import Margin, Model
+from betaflow.hybrid.model import Margin, SolverMargins
 
 _SWEEPS, _MOST_CORNERS = 12, 16
 _FINEST = 0.25  # the step, in radii, at which an optimum inside an interval counts as found
 _NEGLIGIBLE = 2e-3  # of what the intervals can change
 
 
-def midpoint_and_corners(model: Model, u: Array) -> list[Array]:
+def midpoint_and_corners(model: SolverMargins, u: Array) -> list[Array]:
     """Starts for the samples `u`. The corners are left out when they are many."""
     sides = list(zip(model.low[model.space.intervals], model.high[model.space.intervals], strict=True))
     corners = product(*sides) if 2 ** len(sides) <= _MOST_CORNERS else ()
@@ -22,7 +22,7 @@ def midpoint_and_corners(model: Model, u: Array) -> list[Array]:
 
 
 def extreme(
-    model: Model, margin: Margin, sign: int, starts: Sequence[Array], enough: float = -np.inf
+    model: SolverMargins, margin: Margin, sign: int, starts: Sequence[Array], enough: float = -np.inf
 ) -> tuple[Array, Array, Array]:
     """Minimise sign * margin over the intervals, from the best of `starts`, each (points, variables).
 

@@ -6,8 +6,8 @@ from typing import Any
 from scipy.special import betaincinv, ndtr, ndtri
 
 from betaflow.hybrid import BEST, WORST, decoupled, design_point, double_loop, nested
-from betaflow.hybrid.design_point import Search
-from betaflow.hybrid.model import Model, OutOfRuns
+from betaflow.hybrid.design_point import DesignPointSearch
+from betaflow.hybrid.model import OutOfRuns, SolverMargins
 from betaflow.hybrid.probability import simulated
 from betaflow.reliability.verdict import NARROW
 from betaflow.study.analysis import Hybrid
@@ -26,7 +26,7 @@ def _entry(high: float | None, low: float | None, converged: bool, runs: int, re
     return bounds | {"converged": converged, "runs": runs, "reasons": reasons}
 
 
-def _describe(model: Model, search: Search) -> Entry:
+def _describe(model: SolverMargins, search: DesignPointSearch) -> Entry:
     names = model.space.names
     history: list[Entry] = [
         {
@@ -42,9 +42,9 @@ def _describe(model: Model, search: Search) -> Entry:
     return {"converged": search.trouble is None} | last | {"history": history}
 
 
-def _by_design_points(model: Model, method: str, seed: int, say: Callable[[str], None]) -> dict[Logic, Entry]:
+def _by_design_points(model: SolverMargins, method: str, seed: int, say: Callable[[str], None]) -> dict[Logic, Entry]:
     modes = model.problem.modes
-    searches = {sign: {name: Search() for name in modes} for sign in BOUNDS}
+    searches = {sign: {name: DesignPointSearch() for name in modes} for sign in BOUNDS}
     runs = dict.fromkeys(modes, 0)
     for sign, bound in BOUNDS.items():  # every pf_max first, in case the budget runs out
         for name, found in searches[sign].items():
@@ -88,7 +88,7 @@ def _interval(failing: int, undecided: int, samples: int) -> list[float]:
     return [low, float(betaincinv(most + 1, samples - most, 0.975)) if most < samples else 1.0]
 
 
-def _by_counting(model: Model, samples: int, seed: int) -> dict[Logic, Entry]:
+def _by_counting(model: SolverMargins, samples: int, seed: int) -> dict[Logic, Entry]:
     counts, entries = double_loop.count(model, samples, seed), {}
     done = counts.samples
     short = [f"Only {done:,} of {samples:,} samples were done, as {design_point.NO_RUNS}."] * (done < samples)
@@ -109,7 +109,7 @@ def _by_counting(model: Model, samples: int, seed: int) -> dict[Logic, Entry]:
     return entries
 
 
-def bounds(model: Model, settings: Hybrid, seed: int, say: Callable[[str], None] = lambda _line: None) -> Entry:
+def bounds(model: SolverMargins, settings: Hybrid, seed: int, say: Callable[[str], None] = lambda _line: None) -> Entry:
     """An entry for the `system` and for each of the `modes`. They get their verdicts from `verdict.judged`."""
     if settings.method == "double_loop":
         entries = _by_counting(model, settings.samples, seed)

@@ -5,10 +5,10 @@ from collections.abc import Callable, Collection, Mapping
 import numpy as np
 
 from betaflow.arrays import Array
-from betaflow.reliability.problem import Problem
+from betaflow.model.problem import Problem
 
 Solve = Callable[[Array], Mapping[str, Array]]
-"""From a batch of inputs (runs, inputs) to each response (runs,), which is NaN where a run failed."""
+"""From a batch of inputs (runs, inputs) to each extracted response (runs,), which is NaN where a run failed."""
 
 Margin = Callable[[Array], Array]
 """From values (points, variables) to margins (points,)."""
@@ -21,7 +21,7 @@ class OutOfRuns(Exception):
     """A batch would pass the cap on solver runs. None of it was solved."""
 
 
-class Model:
+class SolverMargins:
     """`low` and `high` (variables,) are the ends of each interval, and of each random variable's range within REACH.
 
     A mode on one of the `logarithmic` responses has a margin in logarithms, if its limit is always positive.
@@ -31,7 +31,9 @@ class Model:
         self.problem, self.space, self.max_runs = problem, problem.space, max_runs
         self.failed = 0
         self._solve = solve
-        self._responses = list(dict.fromkeys(mode.response for mode in problem.modes.values()))
+        self._responses = list(
+            dict.fromkeys(part for mode in problem.modes.values() for part in problem.responses.parts(mode.response))
+        )
         self._known: dict[bytes, Array] = {}
         ends = [
             getattr(spec, "interval", None) or self.space.laws[name].from_normal(np.array([-REACH, REACH]))
@@ -40,7 +42,9 @@ class Model:
         self.low, self.high = np.array(ends, dtype=float).T
         self.midpoints = (self.low + self.high)[self.space.intervals] / 2
         self.radii = (self.high - self.low)[self.space.intervals] / 2
-        least = {name: float(np.min(mode.limit(self.low[None]))) for name, mode in problem.modes.items()}
+        least = {
+            name: float(np.min(mode.limit(np.array([self.low, self.high])))) for name, mode in problem.modes.items()
+        }
         self._floors = {
             name: 1e-6 * least[name]
             for name, mode in problem.modes.items()
@@ -76,9 +80,9 @@ class Model:
             self.failed += int(lost.sum())
             self._known.update(zip(new, table, strict=True))
         table = np.array([self._known[key] for key in keys]).reshape(len(x), len(self._responses))
-        margins = {}
+        margins, extracted = {}, dict(zip(self._responses, table.T, strict=True))
         for name, mode in self.problem.modes.items():
-            limit, response = mode.limit(x), table[:, self._responses.index(mode.response)]
+            limit, response = mode.limit(x), self.problem.response(mode.response, extracted, x)
             floor = self._floors.get(name)
             margins[name] = mode.side * (np.log(limit / np.maximum(response, floor)) if floor else limit - response)
         return margins

@@ -6,15 +6,15 @@ import numpy as np
 
 from betaflow.arrays import Array
 from betaflow.hybrid import design_point, interval_search
-from betaflow.hybrid.design_point import RESIDUAL, Iteration, Search, length
-from betaflow.hybrid.model import Margin, Model
+from betaflow.hybrid.design_point import RESIDUAL, DesignPointSearch, Iteration, length
+from betaflow.hybrid.model import Margin, SolverMargins
 from betaflow.uncertainty.space import Points, Space
 
 _ITERATIONS, _HALVINGS = 25, 4
 _DIFFERENCE = 0.1  # standard deviations; smaller steps drown in the few digits that solvers print
 
 
-def _gradient(model: Model, margin: Margin, u: Array, y: Array, value: float) -> Array:
+def _gradient(model: SolverMargins, margin: Margin, u: Array, y: Array, value: float) -> Array:
     """Forward differences, and backward ones where those runs fail. At its optimum `y` may be held fixed."""
     gradient = np.full(len(u), np.nan)
     for step in (_DIFFERENCE, -_DIFFERENCE):
@@ -27,7 +27,7 @@ def _plane(space: Space, beta: float, normal: Array, points: Points) -> Array:
     return beta + space.coordinates(points)[:, space.random] @ normal
 
 
-def search(model: Model, mode: str, sign: int, found: Search) -> None:
+def search(model: SolverMargins, mode: str, sign: int, found: DesignPointSearch) -> None:
     space, margin = model.space, model.margin(mode)
     tried: dict[bytes, tuple[Array, float]] = {}
     u, y = np.zeros(len(space.random)), model.midpoints

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from betaflow.arrays import Array
-from betaflow.hybrid.design_point import Search
-from betaflow.hybrid.model import Margin, Model
-from betaflow.reliability.importance import Mixture, fit_mixture
-from betaflow.reliability.limit_state import combine, interval_box
-from betaflow.reliability.subset import subset_simulation
-from betaflow.reliability.worst_case import WorstCase
+from betaflow.hybrid.design_point import DesignPointSearch
+from betaflow.hybrid.model import Margin, SolverMargins
+from betaflow.model.limit_state import combine, interval_box
+from betaflow.model.worst_case import WorstCase
+from betaflow.reliability.importance_sampling import Mixture, fit_mixture
+from betaflow.reliability.subset_simulation import subset_simulation
 from betaflow.study.system import Logic, modes_in
 from betaflow.uncertainty.space import Points
 
@@ -27,7 +27,9 @@ def _probability(margin: Margin, dimensions: int, rng: np.random.Generator) -> f
     return rare if side > 0 else 1 - rare
 
 
-def simulated(model: Model, logic: Logic, sign: int, searches: Mapping[str, Search], seed: int) -> float | None:
+def simulated(
+    model: SolverMargins, logic: Logic, sign: int, searches: Mapping[str, DesignPointSearch], seed: int
+) -> float | None:
     """Eq. 1 with each mode's surface for its margin; None if one has no surface.
 
     Without cross terms a mode's extreme interval values are the same for every sample. A system's are not, as its

@@ -1,1 +1,1 @@
-"""Failure probabilities, their intervals and the analyses built on them."""
+"""Failure probabilities: simulation methods, FORM, sensitivities, the interval and the verdict."""

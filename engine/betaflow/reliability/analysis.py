@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from betaflow.model.limit_state import LimitState, alpha_box, interval_box
+from betaflow.model.observations import Observations
+from betaflow.model.problem import Problem
 from betaflow.reliability.assessment import Assessment, assess
-from betaflow.reliability.counting import Tally
 from betaflow.reliability.form import design_points
-from betaflow.reliability.limit_state import LimitState, alpha_box, interval_box
-from betaflow.reliability.problem import Observations, Problem
+from betaflow.reliability.monte_carlo import Tally
 from betaflow.reliability.sensitivity import influences
 from betaflow.reliability.simulation import Estimates, Progress, from_tally, simulate
 from betaflow.reliability.verdict import Verdict, judge

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from betaflow.arrays import Array
-from betaflow.reliability import crashes, exploration, focus
-from betaflow.reliability.limit_state import LimitState, combine
+from betaflow.model.limit_state import LimitState, combine
+from betaflow.model.observations import Observations
+from betaflow.reliability import exploration, failed_runs, proximity
 from betaflow.reliability.population import Band, Population, populate
-from betaflow.reliability.problem import Observations
 
 UNSEEN = 0.05
 """The share of a failure probability that may lie beyond the reach of refinement's runs."""
@@ -33,7 +33,7 @@ class Assessment:
     @property
     def unsupported(self) -> list[str]:
         """The modes that matter and have too few runs near their limit."""
-        return [name for name, count in self.near.items() if count < focus.ENOUGH_NEAR]
+        return [name for name, count in self.near.items() if count < proximity.ENOUGH_NEAR]
 
     def unexplored(self, *, thorough: bool) -> tuple[Array, float]:
         """Directions in which a share of the failure probability could hide, and the distance along them.
@@ -56,8 +56,10 @@ def _shaping_modes(population: Population) -> list[str]:
 
 def assess(state: LimitState, runs: Observations, samples: int, rng: np.random.Generator) -> Assessment:
     population = populate(state, samples, rng)
-    near = {
-        name: int((focus.remoteness(state.problem, state.problem.modes[name], runs) <= 1).sum())
-        for name in _shaping_modes(population)
-    }
-    return Assessment(population, runs, population.band(), crashes.unknown_region(state, runs, population.points), near)
+    near = {}
+    for name in _shaping_modes(population):
+        distances = proximity.limit_distances(state.problem, state.surrogates, name, runs)
+        near[name] = min(int((each <= 1).sum()) for each in distances.values())
+    return Assessment(
+        population, runs, population.band(), failed_runs.unknown_region(state, runs, population.points), near
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from betaflow.reliability.problem import Observations
+from betaflow.model.observations import Observations
 from betaflow.uncertainty.space import Space
 
 _TOGETHER = 0.98

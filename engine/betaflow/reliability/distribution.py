@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from betaflow.arrays import Array
-from betaflow.reliability.importance import Mixture
+from betaflow.reliability.importance_sampling import Mixture
 from betaflow.reliability.population import CONFIDENCE
-from betaflow.surrogates.fitted import Fitted
+from betaflow.surrogates.metamodel import Metamodel
 from betaflow.uncertainty.space import EDGE, Space
 
 SCORES = np.linspace(-4.5, 4.5, 73)
@@ -14,25 +14,27 @@ _SAMPLES = 80_000
 _AROUND = np.arange(-6, 7)
 
 
-def _tails(inputs: Space, fitted: Fitted, rng: np.random.Generator) -> Mixture:
+def _tails(inputs: Space, fitted: Metamodel, rng: np.random.Generator) -> Mixture:
     """Components on the way to the largest and the least responses, and wide ones for what that misses."""
     u = rng.standard_normal((4000, len(inputs)))
     u[:, inputs.intervals] = 0
     t = fitted.mean(inputs.points(u))
+    u, t = u[np.isfinite(t)], t[np.isfinite(t)]
     slope = np.linalg.lstsq(u, t - t.mean())[0]
     centres = np.outer([-4, -2.2, 2.2, 4], slope / (np.linalg.norm(slope) + 1e-300))
     wide = Mixture.about_origin(len(inputs), [1, 1, 1 + 3 / len(inputs) ** 0.7])
     return Mixture.blend([(0.5, Mixture(centres, np.ones(4), np.full(4, 0.25))), (0.5, wide)])
 
 
-def response_distribution(inputs: Space, fitted: Fitted, rng: np.random.Generator) -> dict[str, float | Array]:
+def response_distribution(inputs: Space, fitted: Metamodel, rng: np.random.Generator) -> dict[str, float | Array]:
     """Mean, deviation, and the quantiles at the normal SCORES, with interval variables at their middles.
 
     The low and high quantiles allow for the surrogate's 95 % error and for the range of the interval variables.
     """
     u, weights = _tails(inputs, fitted, rng).draw(_SAMPLES, rng)
     u[:, inputs.intervals] = 0
-    t, weights = fitted.mean(inputs.points(u)), weights / weights.sum()
+    defined = np.isfinite(t := fitted.mean(inputs.points(u)))
+    u, t, weights = u[defined], t[defined], weights[defined] / weights[defined].sum()
     order = np.argsort(t)
     from_below = np.searchsorted(np.cumsum(weights[order]), ndtr(SCORES))
     from_above = len(t) - 1 - np.searchsorted(np.cumsum(weights[order[::-1]]), ndtr(-SCORES))

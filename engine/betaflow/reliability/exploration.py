@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from betaflow.arrays import Array
-from betaflow.reliability.limit_state import LimitState
-from betaflow.reliability.problem import Observations
+from betaflow.model.limit_state import LimitState
+from betaflow.model.observations import Observations
 
 _REACH = 0.88  # a run covers a direction when it goes this share of the radius along it
 _MAX_RADIUS = 6.5

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from betaflow.arrays import Array
-from betaflow.reliability.importance import Mixture, fit_mixture
-from betaflow.reliability.limit_state import LimitState, combine
-from betaflow.reliability.subset import subset_simulation
+from betaflow.model.limit_state import LimitState, combine
+from betaflow.reliability.importance_sampling import Mixture, fit_mixture
+from betaflow.reliability.subset_simulation import subset_simulation
 from betaflow.uncertainty.space import Points
 
 CONFIDENCE = 1.96
@@ -65,7 +65,7 @@ class Population:
         for name, scores in self.mode_scores().items():
             own, rows = rows[scores[rows] == self.scores[rows]], rows[scores[rows] != self.scores[rows]]
             if len(own):
-                covariance = self.state.surrogates[self.state.problem.modes[name].response].covariance(self.points[own])
+                covariance = self.state.model_of(name).covariance(self.points[own])
                 deviations = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
                 total += len(own) * float(np.clip(covariance / deviations / deviations[:, None], 0, 1).mean())
         return min(_LEAST_COHERENCE + (1 - _LEAST_COHERENCE) * total / _PAIRED, 0.99)

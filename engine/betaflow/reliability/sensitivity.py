@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from betaflow.arrays import Array
-from betaflow.reliability.limit_state import combine
+from betaflow.model.limit_state import combine
 from betaflow.reliability.population import Population
 from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.variables import Interval, Random
-from betaflow.surrogates.fitted import Fitted
+from betaflow.surrogates.metamodel import Metamodel
 from betaflow.uncertainty.distributions import Marginal, marginal
 from betaflow.uncertainty.space import Points, Space
 
@@ -74,7 +74,7 @@ def influences(population: Population) -> dict[str, Influence]:
     }
 
 
-def sobol_indices(inputs: Space, fitted: Fitted, rng: np.random.Generator) -> dict[str, dict[str, float]]:
+def sobol_indices(inputs: Space, fitted: Metamodel, rng: np.random.Generator) -> dict[str, dict[str, float]]:
     """First-order (Saltelli 2010) and total (Jansen 1999) indices, taking the inputs as independent."""
     samples = int(np.clip(100_000 // len(inputs), 4096, 32_768))
 

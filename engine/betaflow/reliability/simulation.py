@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from betaflow.reliability.counting import CHUNK, Counter, Tally
-from betaflow.reliability.importance import Mixture
-from betaflow.reliability.limit_state import LimitState
+from betaflow.model.limit_state import LimitState
+from betaflow.reliability.importance_sampling import Mixture
+from betaflow.reliability.monte_carlo import CHUNK, Counter, Tally
 from betaflow.reliability.population import CONFIDENCE, Band, Population
-from betaflow.reliability.subset import FLOOR, subset_simulation
+from betaflow.reliability.subset_simulation import FLOOR, subset_simulation
 from betaflow.study.analysis import Simulation
 
 _TARGET = 0.007  # coefficient of variation

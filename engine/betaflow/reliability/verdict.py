@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from betaflow.reliability import crashes
+from betaflow.model.limit_state import UNDEFINED
+from betaflow.reliability import failed_runs
 from betaflow.reliability.assessment import UNSEEN, Assessment
 from betaflow.reliability.exploration import random_inputs
 from betaflow.reliability.population import Band
@@ -47,8 +48,11 @@ def _flat_modes(assessment: Assessment) -> list[str]:
     """Modes whose response mostly sits on one value, without a run near the limit to show what happens there."""
     state, flat = assessment.state, []
     for name in assessment.unsupported:
-        observed = state.surrogates[state.problem.modes[name].response].observed
-        if np.unique(observed, return_counts=True)[1].max() > len(observed) / 2:
+        parts = [
+            state.surrogates[part].observed
+            for part in state.problem.responses.parts(state.problem.modes[name].response)
+        ]
+        if any(np.unique(observed, return_counts=True)[1].max() > len(observed) / 2 for observed in parts):
             flat.append(name)
     return flat
 
@@ -90,7 +94,7 @@ def judge(assessment: Assessment, sampling: Band, more_runs: str) -> Verdict:
     reasons = _lack_of_evidence(assessment, sampling, more_runs)
     band, unproven = _joined(sampling, model), bool(reasons)
     if band.pf and band.width > NARROW:
-        crashed = int(crashes.worrying(assessment.state, runs).sum())
+        crashed = int(failed_runs.worrying(assessment.state, runs).sum())
         hidden = max(model.high - known.high, known.low - model.low) / band.pf if crashed else 0.0
         causes = {
             f"{crashed} solver {'run' if crashed == 1 else 'runs'} failed where the part may fail too, which leaves "
@@ -102,6 +106,13 @@ def judge(assessment: Assessment, sampling: Band, more_runs: str) -> Verdict:
         reasons = [text for text, width in causes.items() if width >= min(max(causes.values()), NARROW)] + reasons
     elif assessment.unknown is not None and not band.pf:
         reasons.append("Failed solver runs leave a region unknown. Mend their cause and use --retry-failed.")
+    population = assessment.population
+    undefined = [n for n, g in population.margins.items() if population.weights @ (g == UNDEFINED) > UNSEEN * band.pf]
+    if undefined:
+        reasons.append(
+            f"The limit or response of {', '.join(undefined)} is undefined for a part of the samples, which count as "
+            "failed. Mend the formula, or truncate its variables with lower and upper."
+        )
     if unproven:  # the surrogate cannot judge its own error where no run has been
         rarer = min(band.pf, 1 - band.pf)
         band = Band(band.pf, min(band.low, band.pf - rarer / 2), max(band.high, band.pf + rarer))

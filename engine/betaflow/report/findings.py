@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from betaflow.arrays import Array
-from betaflow.solvers.identity import output_units
-from betaflow.solvers.runs import Run
+from betaflow.outputs import Run
+from betaflow.solvers.inspection import output_units
 from betaflow.study.model import Study
 from betaflow.study.resonance import EngineOrders, SimulatedFrequency
 from betaflow.study.responses import Response
@@ -25,9 +25,12 @@ class Runs:
     responses: Mapping[str, Array]
     failures: Sequence[str | None]
     logs: Sequence[str | None]
-    design: int
+    origins: Sequence[str]
+    """`design`, `earlier` or `refinement`."""
+    rules: Mapping[str, Response]
+    """How each extracted response is taken from the outputs."""
     outputs: Callable[[], Iterable[Run]]
-    """Reads the design's runs with their histories."""
+    """Reads the runs that the question started from, with their histories."""
 
     @cached_property
     def failed(self) -> Array:
@@ -62,9 +65,9 @@ class Findings:
 
     @cached_property
     def responses(self) -> list[str]:
-        """The fitted responses, those of the most probable modes first."""
+        """The responses in use and the fitted ones behind them, those of the most probable modes first."""
         leading = [self.study.failure_modes[name].response for name in self.modes]
-        return list(dict.fromkeys(leading + self.study.fitted_responses))
+        return list(dict.fromkeys([*leading, *self.results.get("responses", ())]))
 
     @cached_property
     def influences(self) -> dict[str, Any]:
@@ -81,9 +84,9 @@ class Findings:
 
     def response_unit(self, name: str) -> str | None:
         """As declared, or as the built-in model has it, or that of a limit."""
-        response = self.study.responses.get(name, Response())
+        response = self.study.responses.get(name) or (self.runs.rules if self.runs else {}).get(name, Response())
         limits = [mode.limit for mode in self.study.failure_modes.values() if mode.response == name]
-        units = [getattr(self.study.variables[x] if isinstance(x, str) else x, "unit", None) for x in limits]
+        units = [getattr(self.study.variables.get(x) if isinstance(x, str) else x, "unit", None) for x in limits]
         return next(filter(None, [response.unit, self.output_units.get(response.source or name), *units]), None)
 
     def variable_unit(self, name: str) -> str | None:

@@ -1,6 +1,7 @@
 """Variables and limits in words, and as curves."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.variables import Interval, Random, constant_value
 from betaflow.uncertainty.distributions import marginal
 from betaflow.uncertainty.fuzzy import fuzzy_number
+from betaflow.uncertainty.space import Space
 
 Spec = Random | Fuzzy | Interval | float
 _CENTRAL = np.array([-1.959964, 0, 1.959964])
@@ -42,11 +44,6 @@ def source_of(source: Spec | str) -> str:
     return f"the variable {source}" if isinstance(source, str) else described(source)
 
 
-def limit_of(findings: Findings, mode: str) -> Spec:
-    limit = findings.study.failure_modes[mode].limit
-    return findings.study.variables[limit] if isinstance(limit, str) else limit
-
-
 def condition(findings: Findings, name: str) -> str:
     """When a mode fails, in a few words."""
     mode = findings.study.failure_modes[name]
@@ -74,6 +71,22 @@ class Shape:
 def peaked(height: Array) -> Array:
     height = np.where(np.isfinite(height), height, 0)
     return height / (height.max() or 1)
+
+
+def limit_shape(findings: Findings, mode: str) -> Shape:
+    """That of an expression comes from a sample."""
+    study, limit = findings.study, findings.study.failure_modes[mode].limit
+    if (expression := study.limit_expression(mode)) is None:
+        return shape_of(study.variables[limit] if isinstance(limit, str) else limit)
+    specs: Any = {name: study.variables[name] for name in sorted(study.limit_variables(mode) - set(study.constants))}
+    if not specs:
+        return shape_of(float(expression.evaluate(study.constants)))
+    space = Space(specs, study.correlation)
+    x = space.points(space.from_cube(np.random.default_rng(0).random((40_000, len(specs))))).x
+    values = expression.evaluate({**study.constants, **dict(zip(specs, x.T, strict=True))})
+    least, low, middle, high, most = np.nanquantile(values, [0.001, 0.025, 0.5, 0.975, 0.999]).tolist()
+    counts, edges = np.histogram(values, 24, (least, most))
+    return Shape(low, middle, high, np.r_[least, (edges[1:] + edges[:-1]) / 2, most], np.r_[0, peaked(counts), 0])
 
 
 def shape_of(spec: Spec) -> Shape:

@@ -1,1 +1,1 @@
-"""Solvers, and the store that keeps every run they make."""
+"""The kinds of solver, their templates, and the supervision of their processes."""

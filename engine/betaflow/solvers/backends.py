@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from betaflow.errors import InputError, RunError
+from betaflow.files import file_stamp
 from betaflow.solvers.attachments import attachments, content_digest, model_file
-from betaflow.solvers.identity import evaluation_order, model_inputs
-from betaflow.solvers.processes import Keeper, helper_command
+from betaflow.solvers.inspection import evaluation_order, model_inputs
+from betaflow.solvers.processes import Supervisor, helper_command
 from betaflow.solvers.record import INPUTS, LOG, save_outputs, seal
 from betaflow.study.solver import BladeSolver, BliskSolver, CommandSolver, ExpressionSolver, Mistuning, PythonSolver
 
-Model = Callable[[dict[str, float]], Mapping[str, Any]]
+Function = Callable[[dict[str, float]], Mapping[str, Any]]
 
 
 class InThread:
@@ -37,7 +38,7 @@ class InThread:
         seal(folder, {**record, "failure": failure, "seconds": round(time.monotonic() - started, 4)})
 
 
-def _expressions(spec: ExpressionSolver) -> Model:
+def _expressions(spec: ExpressionSolver) -> Function:
     orders: dict[frozenset[str], Any] = {}
 
     def model(inputs: dict[str, float]) -> dict[str, float]:
@@ -51,8 +52,8 @@ def _expressions(spec: ExpressionSolver) -> Model:
     return model
 
 
-def _built_in(spec: BladeSolver | BliskSolver) -> Model:
-    solve: Model
+def _built_in(spec: BladeSolver | BliskSolver) -> Function:
+    solve: Function
     if isinstance(spec, BladeSolver):
         from betaflow.fe import blade
 
@@ -67,15 +68,16 @@ def _built_in(spec: BladeSolver | BliskSolver) -> Model:
     return lambda inputs: solve({name: value for name, value in inputs.items() if name in known})
 
 
-class InProcess:
-    """Commands and Python models, which a keeper runs."""
+class Subprocess:
+    """Commands and Python models, which a supervisor runs."""
 
     def __init__(self, spec: CommandSolver | PythonSolver, study_folder: Path) -> None:
         self._spec = spec
         self._attached = attachments(spec, study_folder)
-        self._versions = {path: (_stamp(path), content_digest(path)) for path in self._attached.paths}
+        self._versions = {path: (file_stamp(path), content_digest(path)) for path in self._attached.paths}
         self._templates = self._attached.read_templates()
         self._arguments = self._attached.argument_templates()
+        self._templated = any(each.fields for each in (*self._templates.values(), *self._arguments))
         self._worker = None
         if isinstance(spec, PythonSolver):
             path, function = model_file(spec, study_folder)
@@ -86,7 +88,7 @@ class InProcess:
                 str(study_folder),
             ]
 
-    def run(self, folder: Path, record: dict[str, Any], keeper: Keeper) -> None:
+    def run(self, folder: Path, record: dict[str, Any], supervisor: Supervisor) -> None:
         try:
             arguments = self._prepare(folder, record["inputs"])
         except InputError:
@@ -97,7 +99,7 @@ class InProcess:
             return
         request = {"folder": str(folder), "argv": arguments, "timeout": self._spec.timeout, "record": record}
         try:
-            failure, seconds = keeper.run({**request, "worker": self._worker is not None})
+            outcome = supervisor.run({**request, "worker": self._worker is not None, "templated": self._templated})
         except OSError as error:
             if self._worker or error.errno not in (errno.ENOENT, errno.ENOEXEC, errno.EACCES) or not folder.exists():
                 raise
@@ -105,8 +107,8 @@ class InProcess:
                 f"solver.command: '{arguments[0]}' cannot be started ({error.strerror}). "
                 "If it is a script, check its #! line and its line ends, or put its interpreter first."
             ) from None
-        if failure is not None:
-            seal(folder, {**record, "failure": failure, "seconds": seconds})
+        if outcome["failure"] is not None:
+            seal(folder, record | outcome)
 
     def _prepare(self, folder: Path, inputs: dict[str, float]) -> list[str]:
         """Fill the run's folder, and return the command."""
@@ -127,15 +129,7 @@ class InProcess:
     def _require_unchanged(self) -> None:
         """An edit during the study must not put the runs of a new solver among those of the old one."""
         for path, (stamp, content) in self._versions.items():
-            if (now := _stamp(path)) != stamp:
+            if (now := file_stamp(path)) != stamp:
                 if now is None or content_digest(path) != content:
                     raise RunError(f"{path} changed while the solver was running. Run again to solve with it as it is.")
                 self._versions[path] = now, content
-
-
-def _stamp(path: Path) -> tuple[int, int] | None:
-    try:
-        status = path.stat()
-    except FileNotFoundError:
-        return None
-    return status.st_size, status.st_mtime_ns

@@ -1,4 +1,4 @@
-"""Betaflow's side of the keeper processes."""
+"""Betaflow's side of the supervisor processes."""
 
 import contextlib
 import json
@@ -28,23 +28,23 @@ def helper_command(module: str, *flags: str) -> list[str]:
     return [sys.executable, "-P", *flags, "-c", start, str(Path(__file__).parents[2])]
 
 
-class Keeper:
-    """A keeper process. One thread at a time may call `run`; any thread may call `stop`."""
+class Supervisor:
+    """A supervisor process. One thread at a time may call `run`; any thread may call `stop`."""
 
     def __init__(self, pending: Path, cores: int) -> None:
         self.token = uuid.uuid4().hex[:12]
         self._mark = str(pending / self.token)
         environment = {**os.environ, **dict.fromkeys(_THREADS, str(cores)), MARK: self._mark}
         self._process = subprocess.Popen(
-            helper_command("keeper"),
+            helper_command("supervisor"),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=environment,
             start_new_session=True,
         )
 
-    def run(self, request: dict[str, Any]) -> tuple[str | None, float]:
-        """The reason for failure, if any, and the seconds taken. What kept the run from being made is raised."""
+    def run(self, request: dict[str, Any]) -> dict[str, Any]:
+        """The run's `failure`, its `seconds` and what it read. What kept it from being made is raised."""
         assert self._process.stdin and self._process.stdout
         try:
             self._process.stdin.write(json.dumps(request).encode() + b"\n")
@@ -54,7 +54,7 @@ class Keeper:
             raise Interrupted from None
         if "error" in reply:
             raise OSError(reply["errno"], reply["error"].partition("] ")[2] or reply["error"])
-        return reply["failure"], reply["seconds"]
+        return reply
 
     def stop(self) -> None:
         self._process.terminate()

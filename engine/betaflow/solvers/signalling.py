@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 MARK = "BETAFLOW_KEEPER"
-"""A variable that every process of a run inherits. Its value is unique to one keeper."""
+"""A variable that every process of a run inherits. Its value is unique to one supervisor."""
 
 
 def marked(marks: Collection[str]) -> list[Any]:
@@ -32,7 +32,7 @@ def send(processes: Iterable[Any], number: int) -> None:
 
 
 def end_orphans(marks: Collection[str]) -> None:
-    """Kill what the keepers with these marks left running on this machine."""
+    """Kill what the supervisors with these marks left running on this machine."""
     deadline = time.monotonic() + 10
     while (orphans := marked(marks)) and time.monotonic() < deadline:
         send(orphans, signal.SIGKILL)

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 from betaflow.decoding import file_size
 from betaflow.errors import InputError
-from betaflow.study.table import TableSolver
+from betaflow.study.table import FinishedRuns, TableSolver
 
 if TYPE_CHECKING:
-    from betaflow.solvers.runs import Run
+    from betaflow.outputs import Run
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ def _natural_order(text: str) -> list[str | int]:
     return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]{1,18})", text))]
 
 
-def _result_files(spec: TableSolver, folder: Path) -> list[Path]:
+def _result_files(spec: FinishedRuns, folder: Path) -> list[Path]:
     if not glob.has_magic(spec.file) or (folder / spec.file).is_file():
         file_size(folder / spec.file)
         return [folder / spec.file]
@@ -35,11 +35,12 @@ def _result_files(spec: TableSolver, folder: Path) -> list[Path]:
     # Excel keeps a lock file, ~$NAME, beside each open workbook.
     files = [path for name in names if (path := folder / name).is_file() and path != inputs and path.name[:2] != "~$"]
     if not files:
-        raise InputError(f"solver.file: no file matches '{spec.file}' in {folder}. Paths start at the study's folder.")
+        key = "file" if isinstance(spec, TableSolver) else "earlier_runs"
+        raise InputError(f"solver.{key}: no file matches '{spec.file}' in {folder}. Paths start at the study's folder.")
     return files
 
 
-def table_files(spec: TableSolver, folder: Path) -> list[Path]:
+def table_files(spec: FinishedRuns, folder: Path) -> list[Path]:
     """Every file that the runs are read from. Raises InputError if one is missing."""
     if spec.inputs:
         file_size(folder / spec.inputs)
@@ -59,10 +60,10 @@ def load_runs(
 
     `design` has the inputs of the study's own design by run id. `optional` variables are read if they have a column.
     """
-    from betaflow.solvers.runs import Run
-    from betaflow.solvers.table_design import match_design
-    from betaflow.solvers.table_reading import read_records
-    from betaflow.solvers.table_rows import Request
+    from betaflow.outputs import Run
+    from betaflow.readers.finished.files import read_records
+    from betaflow.readers.finished.round_trip import match_design
+    from betaflow.readers.finished.rows import Request
 
     request = Request(spec, inputs, wanted, optional, first_block)
     records = match_design(read_records(request, folder, _result_files(spec, folder)), design or {}, request)

@@ -12,6 +12,7 @@ from pathlib import Path
 from types import CodeType
 from typing import Any
 
+from betaflow.solvers.access import OpenedFiles, RecordingInputs
 from betaflow.solvers.record import LOG, save_outputs
 
 
@@ -58,26 +59,29 @@ def _load(path: Path, function: str, study_folder: str) -> Callable[[dict[str, f
 
 
 def main() -> None:
-    """Arguments: the model's file, its function and the study folder. Requests come from the keeper."""
+    """Arguments: the model's file, its function and the study folder. Requests come from the supervisor."""
     path, function, study_folder = sys.argv[1:]
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.dup(1)
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     with Path(os.devnull).open("rb") as nothing:
         os.dup2(nothing.fileno(), 0)
-    model = None
+    model, files = None, OpenedFiles(Path(study_folder))
     for line in requests:
         folder, inputs = json.loads(line)
-        disk_error = None
+        disk_error, recording = None, RecordingInputs(inputs)
         try:
             with Path(folder, LOG).open("ab") as log:
                 os.dup2(log.fileno(), 1)
                 os.dup2(log.fileno(), 2)
             os.chdir(folder)
+            files.begin(Path(folder))
             model = model or _load(Path(path), function, study_folder)
-            failure = save_outputs(Path(folder), model(inputs))
+            failure = save_outputs(Path(folder), model(recording))
         except (Exception, SystemExit) as error:
             failure = f"{type(error).__name__}: {error}"[:500]
             if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 disk_error = error.errno
             else:
                 traceback.print_exc()
-        os.write(replies, json.dumps({"failure": failure, "errno": disk_error}).encode() + b"\n")
+        access = {"asked": recording.asked, "opened": files.read, "wrote": sorted(files.written)}
+        replies.write(json.dumps({"failure": failure, "errno": disk_error, "access": access}).encode() + b"\n")
+        replies.flush()

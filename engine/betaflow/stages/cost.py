@@ -1,29 +1,43 @@
 """How many solver runs a study would make, found without making or writing anything."""
 
 from collections.abc import Collection
-from pathlib import Path
 
-import numpy as np
-
-from betaflow.stages.case import Case
-from betaflow.stages.design import design_values, solver_points
-from betaflow.stages.journal import Journal
-from betaflow.stages.solve import open_runner
+from betaflow.stages.refine import refinement_plan, runs_left
+from betaflow.stages.selection import select_runs
+from betaflow.stages.setup import Setup
+from betaflow.stages.solving import open_ledger, runs_before
 
 
-def design_is_stored(case: Case, out: Path) -> bool:
-    return not open_runner(case, out).missing(solver_points(case, design_values(case, out)))
+def design_is_stored(setup: Setup) -> bool:
+    with open_ledger(setup) as ledger:
+        points = [row.given for row in select_runs(setup, ledger, keep=False) if row.purpose != "table"]
+        return not (setup.roles.undecided or ledger.runner.missing(points))
 
 
-def solver_cost(case: Case, out: Path, stages: Collection[str], retried: Collection[str]) -> str:
-    values = design_values(case, out)
-    for planned in Journal.open(case, out).rounds if case.refines else ():
-        values = np.vstack([values, planned["values"]])[: case.max_runs]
-    points = solver_points(case, values)
-    missing = open_runner(case, out).missing(points, retried)
-    cost = f"That costs {missing} solver runs; {len(points) - missing} are stored."
+def solver_cost(setup: Setup, stages: Collection[str], retried: Collection[str]) -> str:
+    study, left = setup.study, 0
+    with open_ledger(setup) as ledger:
+        rows = select_runs(setup, ledger, keep=False)
+        points = [row.given for row in rows if row.purpose != "table" and row.origin != "remote"]
+        if study.refines:
+            plan = refinement_plan(setup, ledger, rows, keep=False)[1]
+            left = runs_left(setup, ledger, rows, plan["adopted"])
+            planned = [ledger.find(values) for each in plan["rounds"] for values in each["values"]][:left]
+            points, left = points + [entry["given"] for entry in plan["adopted"]] + planned, left - len(planned)
+        missing = ledger.runner.missing(points, retried)
+        earlier = runs_before(setup, keep=False).intersection(map(ledger.runner.store.identify, points)) - set(retried)
+    cost = f"That costs {missing} solver runs; {len(points) - missing} are stored"
+    cost += f", {len(earlier)} of them from earlier questions." if earlier else "."
+    if seeds := sum(row.purpose == "table" and row.origin != "remote" for row in rows):
+        cost += f" {seeds} come from solver.earlier_runs."
+    if remote := sum(row.origin == "remote" for row in rows):
+        cost += f" {remote} runs from earlier questions lie far from this one, and are used where they improve a fit."
+    if names := setup.roles.undecided:
+        cost += (
+            f" Finding out whether the solver reads {', '.join(names)} may take a run or two, and change the design."
+        )
     if "refine" in stages:
-        cost += f" Refinement may ask for up to {case.max_runs - len(points)} more (max_runs: {case.max_runs})."
+        cost += f" Refinement may ask for up to {left} more (max_runs: {setup.budget.max_runs})."
     if "hybrid" in stages:
-        cost += f" The {case.study.hybrid.method} method may ask for up to {case.study.hybrid.max_runs} more."
+        cost += f" The {study.hybrid.method} method may ask for up to {study.hybrid.max_runs} more."
     return cost

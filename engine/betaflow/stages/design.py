@@ -1,67 +1,29 @@
-"""Stage `design`: the Latin hypercube, as the values that the solver gets."""
+"""Stage `design`: the points of the Latin hypercube that are to be solved, and the earlier runs that join them."""
 
-from pathlib import Path
-from typing import Any
+from dataclasses import asdict
 
 import numpy as np
 
-from betaflow.arrays import Array
-from betaflow.files import digest, read_json, require_format, write_json
-from betaflow.sampling.hypercube import latin_hypercube
+from betaflow.files import write_json
 from betaflow.stages import layout
-from betaflow.stages.case import Case
-from betaflow.stages.frames import matrix, read_frame, write_frame
-from betaflow.stages.job import Job
-from betaflow.uncertainty.space import Space
+from betaflow.stages.frames import write_frame
+from betaflow.stages.hypercube import design_columns, design_values
+from betaflow.stages.selection import Row, select_runs
+from betaflow.stages.setup import Job
+from betaflow.stages.solving import open_ledger, runs_before
 
 FORMAT = 1
 
 
-def input_space(case: Case, names: list[str] | None = None) -> Space:
-    specs: Any = {name: case.study.variables[name] for name in names or case.inputs}
-    return Space(specs, case.study.correlation)
-
-
-def design_values(case: Case, out: Path | None = None, *, keep: bool = False) -> Array:
-    """The inputs of each run, (runs, inputs).
-
-    Blocks are kept beside the runs, so that not even a change in a random number generator makes one repeat.
-    """
-    values, blocks = np.empty((0, len(case.inputs))), case.blocks
-    drawn = None
-    for count in range(1, len(blocks) + 1):
-        path = out and out / layout.PLANS / f"design-{digest([case.design_identity, blocks[:count]])[:24]}.json"
-        if path and path.exists():
-            stored = read_json(path)
-            require_format(path, stored.get("format"), FORMAT)
-            block = np.array(stored["values"])
-        else:
-            if drawn is None:
-                space, cube = input_space(case), latin_hypercube(blocks, len(case.inputs), case.study.seed)
-                drawn = space.solver_values(space.from_cube(cube, case.study.design.spread))
-            block = drawn[len(values) : len(values) + blocks[count - 1]]
-            if path and keep:
-                write_json(path, {"format": FORMAT, "inputs": case.inputs, "values": block}, durable=True)
-        values = np.vstack([values, block])
-    return values[: case.design_runs]
-
-
-def solver_points(case: Case, values: Array) -> list[dict[str, float]]:
-    """What the solver gets for each row of input values: those, and the constants."""
-    return [dict(zip(case.inputs, row, strict=True)) | case.constants for row in values.tolist()]
-
-
-def design_columns(case: Case, values: Array, first: int = 1) -> dict[str, list[Any]]:
-    """A run id, and the solver's variables in the study's order."""
-    points = solver_points(case, values)
-    names = [name for name in case.study.variables if name in case.inputs or name in case.constants]
-    ids = list(range(first, first + len(points)))
-    return {case.id_column: ids} | {name: [p[name] for p in points] for name in names}
-
-
-def stored_points(job: Job) -> list[dict[str, float]]:
-    return solver_points(job.case, matrix(read_frame(job.out / layout.DESIGN), job.case.inputs))
-
-
 def run(job: Job) -> None:
-    write_frame(job.out / layout.DESIGN, design_columns(job.case, design_values(job.case, job.out, keep=True)))
+    rows: list[Row] = []
+    if job.study.is_table:
+        values = design_values(job, job.out, keep=True)
+    else:
+        runs_before(job)
+        with open_ledger(job) as ledger:
+            ledger.runner.data_files.watch_for_unrecorded_runs()
+            rows = select_runs(job, ledger, keep=True)
+        values = np.array([[row.values[name] for name in job.roles.inputs] for row in rows if row.origin == "design"])
+    write_frame(job.out / layout.DESIGN, design_columns(job, values))
+    write_json(job.out / layout.SELECTION, {"format": FORMAT, "runs": list(map(asdict, rows))})

@@ -3,19 +3,26 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from betaflow.errors import InputError
-from betaflow.solvers.archive import read_responses
-from betaflow.solvers.extraction import cut_short, even_outputs, extract
-from betaflow.solvers.runs import Output, Run
+from betaflow.model.extraction import cut_short, even_outputs, extract
+from betaflow.model.responses import names_in
+from betaflow.outputs import Output, Run
+from betaflow.runs.archive import read_responses
 from betaflow.stages import layout
-from betaflow.stages.case import Case
 from betaflow.stages.frames import write_frame
-from betaflow.stages.job import Job
-from betaflow.stages.solve import wanted_outputs
+from betaflow.stages.hypercube import id_column, input_space
+from betaflow.stages.selection import stored_selection
+from betaflow.stages.setup import Job, Setup
+
+
+def response_column(setup: Setup, response: str) -> str:
+    """A response's column in the tables of runs."""
+    return f"{response} (response)" if response in (*setup.roles.inputs, *setup.roles.constants) else response
 
 
 def outline(run: Run) -> Run:
@@ -28,35 +35,80 @@ def outline(run: Run) -> Run:
     return replace(run, outputs={name: extent(output) for name, output in run.outputs.items()})
 
 
-def extrema_rows(case: Case, runs: Iterable[Run], peers: Iterable[Run] = ()) -> list[dict[str, Any]]:
+def nominal_values(setup: Setup) -> dict[str, float]:
+    """The constants, and the medians of the variables that derived responses apply after the solver."""
+    responses, values = setup.responses, setup.study.constants
+    applied = {name for each in responses.derived for name in responses.applied_variables(each)}
+    if names := sorted(applied.difference(values, setup.roles.inputs)):
+        values |= zip(names, input_space(setup, names).points(np.zeros((1, len(names)))).x[0].tolist(), strict=True)
+    return values
+
+
+def response_values(setup: Setup, run: Run, nominal: dict[str, float]) -> dict[str, float]:
+    """All responses of one run, the derived ones at the `nominal` values of the variables that the run lacks."""
+    responses, variables = setup.responses, nominal | run.inputs
+    values = extract(replace(run, inputs=variables), responses.extracted)
+    for name, formula in responses.derived.items():
+        known = values | {key: value for key, value in variables.items() if key in responses.variables}
+        for used in sorted(names_in(name, setup.study.responses[name]) & known.keys() & run.outputs.keys()):
+            output = run.outputs[used].values
+            if used not in responses.outputs and output.size == 1 and not math.isclose(output[0], known[used]):
+                kind = "variable" if used in responses.variables else "response"
+                raise InputError(f"responses.{name}: '{used}' is both an output and a {kind}. Rename the {kind}.")
+        values[name] = float(formula.evaluate(known))
+    return values
+
+
+def extrema_rows(setup: Setup, runs: Iterable[Run], peers: Iterable[Run] = ()) -> list[dict[str, Any]]:
     """A row per run: id, inputs, responses, and why it failed. Lengths are also compared with those of `peers`."""
     rows: list[dict[str, Any]] = []
     refused: dict[str, InputError] = {}
+    names, label, nominal = (
+        [*setup.responses.extracted, *setup.responses.derived],
+        id_column(setup),
+        nominal_values(setup),
+    )
 
     def outlines() -> Iterator[Run]:
         yield from peers
         for run in runs:
             try:
-                values = extract(run, case.responses)
+                values = response_values(setup, run, nominal)
             except InputError as error:  # such as an empty window, which is no fault of the study in a short run
-                refused[run.id], values = error, dict.fromkeys(case.responses, math.nan)
-            lost = [name for name in case.modelled_responses if not math.isfinite(values[name])]
+                refused[run.id], values = error, dict.fromkeys(names, math.nan)
+            lost = [name for name in setup.responses.modelled if not math.isfinite(values[name])]
             failure = run.failure or (f"the response '{lost[0]}' is not a finite number" if lost else None)
-            row = {case.id_column: run.id} | {name: run.inputs.get(name, math.nan) for name in case.inputs}
-            row |= {case.column(name): value for name, value in values.items()}
+            row = {label: run.id} | {name: run.inputs.get(name, math.nan) for name in setup.roles.inputs}
+            row |= {response_column(setup, name): value for name, value in values.items()}
             rows.append(row | {layout.FAILURE: failure, layout.LOG: run.log})
             yield outline(run)
 
-    short = cut_short(outlines(), even_outputs(case.solver, wanted_outputs(case)))
+    short = cut_short(outlines(), even_outputs(setup.study.solver, setup.responses.outputs))
     if unexplained := [error for run_id, error in refused.items() if run_id not in short]:
         raise unexplained[0]
     for row in rows:
-        row[layout.FAILURE] = short.get(row[case.id_column]) or row[layout.FAILURE]
+        row[layout.FAILURE] = short.get(row[label]) or row[layout.FAILURE]
         if row[layout.FAILURE]:
-            row.update({case.column(name): math.nan for name in case.responses})
+            row.update({response_column(setup, name): math.nan for name in names})
     return rows
 
 
+def near_runs(job: Job) -> Iterator[Run]:
+    """The collected runs, without the remote ones, which come last."""
+    count = sum(row.origin != "remote" for row in stored_selection(job)) or None
+    return islice(read_responses(job.out / layout.RESPONSES), count)
+
+
 def run(job: Job) -> None:
-    rows = extrema_rows(job.case, read_responses(job.out / layout.RESPONSES))
-    write_frame(job.out / layout.EXTREMA, {name: [row[name] for row in rows] for name in rows[0]})
+    rows, selection = extrema_rows(job, near_runs(job)), stored_selection(job)
+    # Remote runs may be of another size, such as a longer history, and must not make the others look cut short.
+    for remote in (
+        islice(read_responses(job.out / layout.RESPONSES), len(rows), None) if len(selection) > len(rows) else ()
+    ):
+        try:
+            rows += extrema_rows(job, [remote])
+        except InputError as error:
+            rows += extrema_rows(job, [replace(remote, failure=str(error))])
+    columns = {name: [row[name] for row in rows] for name in rows[0]}
+    columns[layout.ORIGIN] = [row.origin for row in selection] or ["design"] * len(rows)
+    write_frame(job.out / layout.EXTREMA, columns)

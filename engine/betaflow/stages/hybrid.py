@@ -3,6 +3,7 @@
 The methods are deterministic, so a study that is resumed asks for the same runs and finds them in the store.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,14 @@ from betaflow.arrays import Array
 from betaflow.errors import InputError
 from betaflow.files import read_json, write_json
 from betaflow.hybrid.methods import bounds
-from betaflow.hybrid.model import Model
+from betaflow.hybrid.model import SolverMargins
 from betaflow.hybrid.verdict import judged
-from betaflow.solvers.archive import read_responses
 from betaflow.stages import layout
-from betaflow.stages.design import solver_points
-from betaflow.stages.extract import extrema_rows, outline
-from betaflow.stages.job import Job
+from betaflow.stages.accounting import failure_entry
+from betaflow.stages.extract import extrema_rows, near_runs, outline, response_column
 from betaflow.stages.observations import problem_of
-from betaflow.stages.solve import open_runner, solve_points
+from betaflow.stages.setup import Job
+from betaflow.stages.solving import open_ledger, solve_points
 
 FORMAT = 1
 _LISTED_FAILURES = 100
@@ -34,26 +34,26 @@ def _logarithmic(default: dict[str, Any]) -> list[str]:
 
 
 def run(job: Job) -> None:
-    case, study, problem = job.case, job.case.study, problem_of(job.case)
+    study, problem = job.study, problem_of(job)
     method, mend = study.hybrid.method, "Remove hybrid.method: the default gives the bounds."
     if not len(problem.space.random):
-        raise InputError(f"{case.path}: hybrid.method: {method} needs a random or fuzzy variable. {mend}")
+        raise InputError(f"{job.path}: hybrid.method: {method} needs a random or fuzzy variable. {mend}")
     default = read_json(job.out / layout.SIMULATION)
-    peers = [outline(each) for each in read_responses(job.out / layout.RESPONSES)]
+    peers = [outline(each) for each in near_runs(job)]
     failures: list[dict[str, Any]] = []
 
-    with open_runner(case, job.out) as runner:
+    with open_ledger(job, "hybrid") as ledger:
 
         def solve(values: Array) -> dict[str, Array]:
-            points = solver_points(case, values)
-            solve_points(job, runner, points, f"Solving for the {method} method", len(points))
-            rows = extrema_rows(case, map(runner.load, points), peers)
-            for row in [row for row in rows if row[layout.FAILURE]][: _LISTED_FAILURES - len(failures)]:
-                cause = {"run": row[case.id_column], "reason": row[layout.FAILURE], "log": row[layout.LOG]}
-                failures.append(cause | {"inputs": {name: row[name] for name in case.inputs}})
-            return {name: np.array([row[case.column(name)] for row in rows]) for name in study.fitted_responses}
+            points = [ledger.find(row) for row in values.tolist()]
+            solve_points(job, ledger, points, f"Solving for the {method} method", len(points))
+            runs = (replace(ledger.runner.load(p), inputs=ledger.point(x)) for p, x in zip(points, values, strict=True))
+            rows = extrema_rows(job, runs, peers)
+            failed = [failure_entry(job, row) for row in rows if row[layout.FAILURE]]
+            failures.extend(failed[: _LISTED_FAILURES - len(failures)])
+            return {name: np.array([row[response_column(job, name)] for row in rows]) for name in job.responses.fitted}
 
-        model = Model(problem, solve, study.hybrid.max_runs, _logarithmic(default))
+        model = SolverMargins(problem, solve, study.hybrid.max_runs, _logarithmic(default))
         found = bounds(model, study.hybrid, study.seed, progress.watcher.say)
     entries = judged(found, problem.system, default, model.failed)
     solver = {"runs": model.runs, "failed": model.failed, "failures": failures}

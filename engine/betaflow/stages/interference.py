@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from betaflow.files import plain
-from betaflow.reliability.interference import Interference
-from betaflow.reliability.interference_series import Series, fourier_series
+from betaflow.fuzzy.interference import Interference
+from betaflow.fuzzy.interference_series import Series, fourier_series
 from betaflow.stages.sources import CURVE_POINTS, judged, law_of, named, other_laws, response_doubts, simulated_law
 from betaflow.study import interference as settings
 from betaflow.study.fuzzy import pair

@@ -6,6 +6,7 @@ from pathlib import Path
 from betaflow.files import digest
 
 DESIGN = "design.parquet"
+SELECTION = "selection.json"
 RESPONSES = "responses.parquet"
 EXTREMA = "extrema.parquet"
 REFINEMENT_RUNS = "refinement.parquet"
@@ -24,11 +25,11 @@ REFINED_SURROGATE = "surrogates/refined/{part}.npz"
 TALLY = ".stages/tally.{part}.json"
 WARNINGS = ".stages/warnings.json"
 PLANS = "runs/plans"
-"""Which points were asked for. It lies in the run store, as it is what finds the runs again."""
+"""Which points were asked for. It lies in the run store, so that no edit or upgrade moves them."""
 
 LINKS = {"failure_mode": "simulate", "resonance": "resonance", "interference": "interference"}
 """The stage behind each kind of linked fault-tree event."""
-FAILURE, LOG = "failure reason", "log file"
+FAILURE, LOG, ORIGIN = "failure reason", "log file", "origin of run"
 """Columns of the tables of runs."""
 
 

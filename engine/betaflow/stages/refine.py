@@ -1,26 +1,32 @@
 """Stage `refine`: further solver runs, in rounds, until the interval is tight or the budget is spent."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from betaflow import progress
-from betaflow.files import plain, write_json
-from betaflow.reliability.learning import Learner
-from betaflow.reliability.problem import Observations
-from betaflow.reliability.refinement import forecasts, next_step
-from betaflow.solvers.archive import read_responses
-from betaflow.solvers.runner import Runner
+from betaflow.active_learning.enrichment import forecasts, next_step
+from betaflow.active_learning.refitting import SurrogateTrainer
+from betaflow.files import digest, plain, write_json
+from betaflow.model.limit_state import LimitState
+from betaflow.model.observations import Observations
+from betaflow.runs.ledger import Ledger
+from betaflow.runs.plans import PlanFile
+from betaflow.runs.probing import confirm, unconfirmed
 from betaflow.stages import layout
-from betaflow.stages.design import solver_points
-from betaflow.stages.extract import extrema_rows, outline
+from betaflow.stages.extract import extrema_rows, near_runs, outline, response_column
 from betaflow.stages.frames import write_frame
-from betaflow.stages.job import Job
-from betaflow.stages.journal import Journal
+from betaflow.stages.hypercube import id_column, input_space
 from betaflow.stages.observations import design_observations, forecast_columns, problem_of, responses_in
-from betaflow.stages.solve import open_runner, solve_points
+from betaflow.stages.probe import probe_values
+from betaflow.stages.questions import question_key
+from betaflow.stages.selection import Row, near_and_remote, runs_against_cap, stored_selection
+from betaflow.stages.setup import Job, Setup
+from betaflow.stages.solving import open_ledger, runs_before, solve_one, solve_points
 from betaflow.stages.surrogates import design_candidates
 from betaflow.study.analysis import Refinement
 from betaflow.surrogates.storage import save_surrogates
@@ -28,78 +34,128 @@ from betaflow.surrogates.storage import save_surrogates
 FORMAT = 1
 
 
-class _Campaign:
+def refinement_plan(setup: Setup, ledger: Ledger, selection: Sequence[Row], *, keep: bool) -> tuple[PlanFile, Any]:
+    """`adopted` are the ledger's runs beyond the selection, such as those for another limit.
+
+    Each of the `rounds` has its input `values`, their `forecasts` and the `band` before it. It is written before it
+    is solved, so an interrupted study takes it up again and asks for nothing else.
+    """
+
+    def start() -> dict[str, Any]:
+        taken = {row.id for row in selection}
+        near = near_and_remote(input_space(setup), [entry for entry in ledger.entries() if entry.id not in taken])[0]
+        places = [row.values for row in selection]
+        return {"adopted": [asdict(entry) for entry in near if entry.values not in places], "rounds": []}
+
+    file = PlanFile(setup.out, "refinement", digest([question_key(setup), [asdict(row) for row in selection]]))
+    return file, file.resume(start, keep=keep)
+
+
+def runs_left(setup: Setup, ledger: Ledger, selection: Sequence[Row], adopted: Sequence[Mapping[str, Any]]) -> int:
+    """Of the budget, for refinement's own rounds. Runs that test what the solver reads count too."""
+    spent = runs_against_cap(setup, selection) + sum(not entry["purpose"] for entry in adopted)
+    return max(setup.budget.max_runs - spent - len(ledger.paired()) - bool(unconfirmed(ledger)), 0)
+
+
+class _Enrichment:
     """The runs so far, as observations and as rows of the table that the stage writes."""
 
-    def __init__(self, job: Job, runner: Runner) -> None:
-        self._job, self._runner = job, runner
-        self.problem = problem_of(job.case)
+    def __init__(self, job: Job, ledger: Ledger, selection: Sequence[Row]) -> None:
+        self._job, self._ledger, self._selection = job, ledger, selection
+        self.problem = problem_of(job)
         self.runs: Observations = design_observations(job, self.problem.inputs)
-        self._peers = [outline(run) for run in read_responses(job.out / layout.RESPONSES)]
-        case = job.case
-        names = [case.id_column, *case.inputs, *map(case.column, case.responses), layout.FAILURE, layout.LOG]
-        names += [column for response in case.study.fitted_responses for column in forecast_columns(response)]
+        self.ids: list[str] = []
+        self._peers = [outline(run) for run in near_runs(job)]
+        responses = [response_column(job, name) for name in (*job.responses.extracted, *job.responses.derived)]
+        names = [id_column(job), *job.roles.inputs, *responses, layout.FAILURE, layout.LOG, layout.ORIGIN]
+        names += [column for response in job.responses.fitted for column in forecast_columns(response)]
         self.table: dict[str, list[Any]] = {name: [] for name in names}
 
     @property
     def made(self) -> int:
         """All runs, also those of a large design that the fits leave out."""
-        return self._job.case.design_runs + len(self.table[layout.FAILURE])
+        return sum(row.origin != "remote" for row in self._selection) + len(self.ids)
 
-    def take(self, plan: dict[str, Any], number: int) -> None:
-        """Solve as much of a round as the budget allows."""
-        case = self._job.case
-        values = np.array(plan["values"])[: case.max_runs - self.made]
-        if not len(values):
+    def add(
+        self, values: Any, given: list[dict[str, float]], predicted: Mapping[str, Any], origin: str, label: str
+    ) -> None:
+        """Solve the points `given`, which have the input `values`, unless they are stored."""
+        job, ledger, count = self._job, self._ledger, len(given)
+        if not count:
             return
-        points = solver_points(case, values)
-        solve_points(self._job, self._runner, points, f"Refining, round {number}", len(points))
-        solved = (replace(self._runner.load(p), id=str(n)) for n, p in enumerate(points, self.made + 1))
-        rows = extrema_rows(case, solved, self._peers)
-        frame = {name: [row[name] for row in rows] for name in rows[0]}
-        unknown = np.full((len(values), 2), np.nan)
-        expected = {
-            name: np.array(plan.get("forecasts", {}).get(name, unknown), dtype=float)[: len(values)]
-            for name in case.study.fitted_responses
-        }
+        solve_points(job, ledger, given, label, count)
+        first = len(self._selection) + len(self.ids) + 1
+        solved = (
+            replace(ledger.runner.load(point), id=str(number), inputs=ledger.point(row))
+            for number, (point, row) in enumerate(zip(given, values, strict=True), first)
+        )
+        rows = extrema_rows(job, solved, self._peers)
+        frame = {name: [row[name] for row in rows] for name in rows[0]} | {layout.ORIGIN: [origin] * count}
+        unknown = np.full((count, 2), np.nan)
+        expected = {name: np.array(predicted.get(name, unknown), dtype=float)[:count] for name in job.responses.fitted}
         for name, forecast in expected.items():
             frame |= dict(zip(forecast_columns(name), forecast.T.tolist(), strict=True))
         for name, column in self.table.items():
             column += frame[name]
-        self.runs = self.runs.extended(self.problem.inputs.points_at(values), responses_in(case, frame), expected)
+        self.ids += map(ledger.runner.store.identify, given)
+        self.runs = self.runs.extended(
+            self.problem.inputs.points_at(np.array(values)), responses_in(job, frame), expected
+        )
+
+    def add_round(self, plan: Mapping[str, Any], number: int, most: int) -> int:
+        """Solve at most so many of a round's points, and return how many."""
+        values = plan["values"][:most]
+        self.add(
+            values, [*map(self._ledger.find, values)], plan["forecasts"], "refinement", f"Refining, round {number}"
+        )
+        return len(values)
+
+
+def _confirm_withheld(job: Job, ledger: Ledger, system: LimitState, runs: Observations) -> None:
+    if not (names := unconfirmed(ledger)):
+        return
+    points, store = runs.points[runs.succeeded], ledger.runner.store
+    for row in np.argsort(system.margin_at(system.problem.padded(points))):
+        base = ledger.find(points.x[row].tolist())
+        if store.has(store.identify(base)) and base.keys().isdisjoint(names):
+            confirm(ledger, partial(solve_one, ledger), job.responses.outputs, base, probe_values(job, names)[1])
+            return
 
 
 def run(job: Job) -> None:
-    case, study = job.case, job.case.study
-    journal, history = Journal.open(case, job.out), []
-    with open_runner(case, job.out) as runner:
-        campaign = _Campaign(job, runner)
-        problem = campaign.problem
-        learner = Learner(problem, study.surrogate, design_candidates(job), study.seed, job.cores)
-        journal.save()
-        for number, plan in enumerate(journal.rounds, 1):
-            if "band" in plan and campaign.made < case.max_runs:
-                history.append({"runs": campaign.made} | plan["band"])
-            campaign.take(plan, number)
+    study, selection, history = job.study, stored_selection(job), []
+    settings = study.refinement or Refinement()
+    runs_before(job)
+    with open_ledger(job) as ledger:
+        file, plan = refinement_plan(job, ledger, selection, keep=True)
+        state, adopted = _Enrichment(job, ledger, selection), plan["adopted"]
+        problem, left = state.problem, runs_left(job, ledger, selection, adopted)
+        trainer = SurrogateTrainer(problem, design_candidates(job), study.seed, job.cores)
+        values = [[entry["values"][name] for name in job.roles.inputs] for entry in adopted]
+        state.add(values, [entry["given"] for entry in adopted], {}, "earlier", "Reading earlier runs")
+        for number, each in enumerate(plan["rounds"], 1):
+            history += [{"runs": state.made} | each["band"]] * (left > 0)
+            left -= state.add_round(each, number, left)
+        # A design alone is not enough to stop on: a round of runs has to leave its estimate in place.
+        untested = math.inf if state.made <= job.budget.design_runs else None
         while True:
-            runs, rng = campaign.runs, np.random.default_rng([study.seed, 3, campaign.made])
-            surrogates, previous = learner.surrogates(runs), history[-1]["pf"] if history else math.inf
-            settings = study.refinement or Refinement()
+            runs, rng = state.runs, np.random.default_rng([study.seed, 3, state.made])
+            surrogates, previous = trainer.surrogates(runs), history[-1]["pf"] if history else untested
             step = next_step(problem, surrogates, runs, settings, previous, rng, study.hybrid.alpha_cuts)
-            history.append({"runs": campaign.made} | asdict(step.band))
-            band = step.band
+            history.append({"runs": state.made} | asdict(band := step.band))
             error = f"surrogate error {band.width:.0%}" if band.width < 1 else f"perhaps as high as {band.high:.2g}"
-            progress.watcher.say(f"After {campaign.made} runs: Pf about {band.pf:.2g}, {error}")
-            if not len(step.values) or campaign.made >= case.max_runs:
+            progress.watcher.say(f"After {state.made} runs: Pf about {band.pf:.2g}, {error}")
+            if not len(step.values) or not left:
                 break
             expected = forecasts(problem, surrogates, step.values)
-            journal.rounds.append(plain({"values": step.values, "forecasts": expected, "band": asdict(band)}))
-            journal.save()
-            campaign.take(journal.rounds[-1], len(journal.rounds))
-    for name, fitted in learner.with_validation(surrogates, runs).items():
+            plan["rounds"].append(plain({"values": step.values, "forecasts": expected, "band": asdict(band)}))
+            file.save(plan)
+            left -= state.add_round(plan["rounds"][-1], len(plan["rounds"]), left)
+        _confirm_withheld(job, ledger, LimitState(problem, surrogates, problem.system), runs)
+    for name, fitted in trainer.with_validation(surrogates, runs).items():
         path = job.out / layout.REFINED_SURROGATE.format(part=layout.slug(name))
-        save_surrogates(path, name, case.inputs, [fitted])
-    write_frame(job.out / layout.REFINEMENT_RUNS, campaign.table)
+        save_surrogates(path, name, job.roles.inputs, [fitted])
+    write_frame(job.out / layout.REFINEMENT_RUNS, state.table)
     stopped = "budget" if len(step.values) else "settled"
-    summary = {"format": FORMAT, "stopped": stopped, "max_runs": case.max_runs, "history": history}
-    write_json(job.out / layout.REFINEMENT, summary)
+    summary = {"format": FORMAT, "stopped": stopped, "max_runs": job.budget.max_runs, "history": history}
+    write_json(job.out / layout.REFINEMENT, summary | {"run_ids": state.ids})

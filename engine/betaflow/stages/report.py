@@ -1,5 +1,6 @@
 """Stage `report`: report.html, with its figures and tables."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -10,45 +11,46 @@ from betaflow.files import read_json
 from betaflow.report.findings import Findings, Runs
 from betaflow.report.page import FAULT_LOG, write_report
 from betaflow.stages import layout
-from betaflow.stages.case import Case
-from betaflow.stages.job import Job
+from betaflow.stages.setup import Job
 
 _OF_THE_SOLVER = ("design", "surrogate", "refinement", "simulation", "hybrid")
 
 
 def _runs(job: Job) -> Runs:
-    from betaflow.solvers.archive import read_responses
-    from betaflow.stages.frames import read_frame
+    from betaflow.stages.extract import near_runs, nominal_values, response_column
+    from betaflow.stages.hypercube import id_column
+    from betaflow.stages.observations import run_rows
 
-    case = job.case
-    frames = [read_frame(job.out / name) for name in [layout.EXTREMA, *[layout.REFINEMENT_RUNS] * case.refines]]
+    rows, nominal = [row for row in run_rows(job) if row[layout.ORIGIN] != "remote"], nominal_values(job)
 
     def column(name: str) -> list[Any]:
-        return [value for frame in frames for value in frame[name]]
+        return [row[name] for row in rows]
 
+    responses = [*job.responses.extracted, *job.responses.derived]
     return Runs(
-        column(case.id_column),
-        {name: np.array(column(name), dtype=float) for name in case.study.variables if name in case.inputs},
-        {name: np.array(column(case.column(name)), dtype=float) for name in case.responses},
+        column(id_column(job)),
+        {name: np.array(column(name), dtype=float) for name in job.study.variables if name in job.roles.inputs},
+        {name: np.array(column(response_column(job, name)), dtype=float) for name in responses},
         column(layout.FAILURE),
         column(layout.LOG),
-        len(frames[0][case.id_column]),
-        lambda: read_responses(job.out / layout.RESPONSES),
+        column(layout.ORIGIN),
+        job.responses.extracted,
+        lambda: (replace(each, inputs=nominal | each.inputs) for each in near_runs(job)),
     )
 
 
-def _resolved(case: Case) -> dict[str, Any]:
+def _resolved(job: Job) -> dict[str, Any]:
     """The sections that the study uses, with their defaults."""
-    study = case.study
+    study, budget = job.study, job.budget
     settings = study.model_dump(mode="json", by_alias=True, exclude_none=True)
-    if not study.fitted_responses:
+    if not study.analysed_responses:
         settings = {key: value for key, value in settings.items() if key not in _OF_THE_SOLVER}
     elif study.refinement is None:
         settings["refinement"] = False
-    elif case.refines:
-        settings["refinement"]["max_runs"] = case.max_runs
-    if study.fitted_responses and not case.is_table and case.design_runs == sum(case.blocks):
-        settings["design"]["samples"] = case.blocks
+    elif study.refines:
+        settings["refinement"]["max_runs"] = budget.max_runs
+    if study.analysed_responses and not study.is_table and budget.design_runs == sum(budget.blocks):
+        settings["design"]["samples"] = budget.blocks
     return {key: value for key, value in settings.items() if value not in ({}, [])}
 
 
@@ -56,7 +58,7 @@ def _seconds(job: Job) -> dict[str, float]:
     """The time of each job behind the results, in their order. Earlier versions of the study leave stamps too."""
     paths = sorted(job.out.glob(layout.stamp("*")), key=lambda path: path.stat().st_mtime_ns)
     stamps = {path.stem: read_json(path) for path in paths}
-    wanted = {stamps[name]["key"] for name in ["results", *["suggest"] * job.case.suggests] if name in stamps}
+    wanted = {stamps[name]["key"] for name in ["results", *["suggest"] * job.study.suggests] if name in stamps}
     for _ in stamps:
         needs = {key for stamp in stamps.values() if stamp["key"] in wanted for key in stamp["needs"]}
         if needs <= wanted:
@@ -74,13 +76,13 @@ def _seconds(job: Job) -> dict[str, float]:
 
 
 def findings_of(job: Job) -> Findings:
-    case, results, fitted = job.case, job.out / layout.RESULTS, bool(job.case.study.fitted_responses)
-    suggested = case.suggests and len((job.out / layout.NEXT_RUNS).read_bytes().splitlines()) > 1
+    results, fitted = job.out / layout.RESULTS, bool(job.study.analysed_responses)
+    suggested = job.study.suggests and len((job.out / layout.NEXT_RUNS).read_bytes().splitlines()) > 1
     return Findings(
-        case.study,
+        job.study,
         read_json(results),
         f"{datetime.fromtimestamp(results.stat().st_mtime, UTC):%Y-%m-%d %H:%M} UTC",
-        _resolved(case),
+        _resolved(job),
         _seconds(job),
         (job.out / layout.stamp("report")).parent,
         _runs(job) if fitted else None,

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from betaflow.errors import InputError
 from betaflow.files import plain
-from betaflow.reliability.resonance import (
+from betaflow.fuzzy.resonance import (
     CutLaw,
     Excitation,
     Frequency,

@@ -5,21 +5,23 @@ from typing import Any
 
 from betaflow.files import read_json, write_json
 from betaflow.stages import layout
-from betaflow.stages.job import Job
+from betaflow.stages.setup import Job
 
 FORMAT = 1
-_FROM_SIMULATION = ("reliability", "hybrid", "possibility", "joint", "responses", "surrogates", "warnings")
+_FROM_SIMULATION = ("reliability", "hybrid", "possibility", "joint", "responses", "surrogates", "roles", "warnings")
 
 
 def run(job: Job) -> None:
-    case, study = job.case, job.case.study
+    study = job.study
     results: dict[str, Any] = {"format": FORMAT, "name": study.name}
-    if study.fitted_responses:
+    if study.analysed_responses:
         simulation = read_json(job.out / layout.SIMULATION)
         results |= {key: simulation[key] for key in _FROM_SIMULATION if key in simulation}
-    if case.refines:
+    if study.refines:
         refinement = read_json(job.out / layout.REFINEMENT)
-        results["reliability"]["refinement"] = {key: value for key, value in refinement.items() if key != "format"}
+        results["reliability"]["refinement"] = {
+            key: value for key, value in refinement.items() if key not in ("format", "run_ids")
+        }
     if study.hybrid.method != "simulation":
         results["hybrid"][study.hybrid.method] = read_json(job.out / layout.HYBRID)
     products = {"resonance": layout.RESONANCE, "interference": layout.INTERFERENCE, "fault_tree": layout.FAULT_TREE}

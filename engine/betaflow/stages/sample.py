@@ -3,16 +3,16 @@
 from betaflow import progress
 from betaflow.files import read_json, write_json
 from betaflow.reliability.analysis import limit_states
-from betaflow.reliability.counting import CHUNK, Counter, Tally
+from betaflow.reliability.monte_carlo import CHUNK, Counter, Tally
 from betaflow.stages import layout
-from betaflow.stages.job import Job
 from betaflow.stages.observations import all_observations, problem_of
+from betaflow.stages.setup import Job
 from betaflow.stages.surrogates import final_surrogates
 
 
 def merged_tally(job: Job) -> Tally | None:
     """The sum of the jobs' counts, if the simulation was split."""
-    count, tally = job.case.study.simulation.jobs, Tally(weighted=False)
+    count, tally = job.study.simulation.jobs, Tally(weighted=False)
     for index in range(count) if count > 1 else ():
         part = read_json(job.out / layout.TALLY.format(part=f"{index + 1}of{count}"))
         tally.add(Tally(False, part["samples"], {int(key): tuple(sums) for key, sums in part["sums"].items()}))
@@ -20,7 +20,7 @@ def merged_tally(job: Job) -> Tally | None:
 
 
 def run(job: Job) -> None:
-    study, problem, (index, count) = job.case.study, problem_of(job.case), job.share
+    study, problem, (index, count) = job.study, problem_of(job), job.share
     states = limit_states(problem, final_surrogates(job, problem, all_observations(job, problem.inputs)))
     samples = study.simulation.samples or 0
     chunks, advance = range(index, -(-samples // CHUNK), count), progress.watcher.task("Simulating", samples)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from betaflow.active_learning.enrichment import next_step
 from betaflow.readers import write_table
-from betaflow.reliability.refinement import next_step
 from betaflow.stages import layout
-from betaflow.stages.design import design_columns
 from betaflow.stages.frames import read_frame
-from betaflow.stages.job import Job
+from betaflow.stages.hypercube import design_columns, id_column
 from betaflow.stages.observations import design_observations, problem_of
+from betaflow.stages.setup import Job
 from betaflow.stages.surrogates import final_surrogates
 from betaflow.study.analysis import Refinement
 
@@ -16,13 +16,13 @@ _BATCH = 10  # running them by hand is a chore, so fewer and larger rounds
 
 
 def run(job: Job) -> None:
-    case, problem = job.case, problem_of(job.case)
-    runs, settings = design_observations(job, problem.inputs), case.study.refinement or Refinement()
+    problem = problem_of(job)
+    runs, settings = design_observations(job, problem.inputs), job.study.refinement or Refinement()
     settings = settings.model_copy(update={"batch": settings.batch or _BATCH})
-    rng = np.random.default_rng([case.study.seed, 3, len(runs)])
+    rng = np.random.default_rng([job.study.seed, 3, len(runs)])
     step = next_step(problem, final_surrogates(job, problem, runs), runs, settings, None, rng)
-    ids = read_frame(job.out / layout.EXTREMA)[case.id_column]
-    room = max(settings.max_runs - len(ids), 0) if "max_runs" in settings.model_fields_set else None
+    ids = read_frame(job.out / layout.EXTREMA)[id_column(job)]
+    room = max(settings.max_runs - len(ids), 0) if settings.is_capped else None
     taken = [int(run_id) for run_id in ids if run_id.isdecimal()]
-    first = 1 + max(case.design_runs, len(ids), *taken)
-    write_table(job.out / layout.NEXT_RUNS, design_columns(case, step.values[:room], first))
+    first = 1 + max(job.budget.design_runs, len(ids), *taken)
+    write_table(job.out / layout.NEXT_RUNS, design_columns(job, step.values[:room], first))

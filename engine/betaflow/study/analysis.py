@@ -26,7 +26,7 @@ def _kind_of_limit(given: Any) -> str | None:
 
 Limit = Annotated[
     Annotated[Number, Tag("<number>")] | Annotated[str, Tag("<name>")] | Annotated[Fuzzy, Tag("<fuzzy>")],
-    by_shape(_kind_of_limit, "a limit is a number, the name of a variable or a fuzzy number"),
+    by_shape(_kind_of_limit, "a limit is a number, a variable, an expression of variables or a fuzzy number"),
 ]
 
 
@@ -45,7 +45,7 @@ class FailureMode(Section):
     response: str
     """A response, or a scalar output of the solver."""
     above: Limit | None = None
-    """Fails when the response exceeds this number, variable or fuzzy number."""
+    """Fails when the response exceeds this number, variable, expression of variables or fuzzy number."""
     below: Limit | None = None
     """Fails when the response is less than this."""
     fuzzy_state: FuzzyState | None = None
@@ -73,11 +73,14 @@ class Design(Section):
         | None
     ) = None
     """Runs, or a list of blocks; adding a block keeps the earlier points. For d inputs the default is
-    max(12, 2d + 2), at most d + 22, before refinement, and 10d (50 to 150, at least 2d + 10) for a fixed design."""
+    max(12, 2d + 2), at most d + 22, before refinement, and 10d (50 to 150, at least 2d + 10) for a fixed design.
+    Earlier runs in the folder count toward the default, while a number given here always gets its points."""
     spread: float = Field(default=1, ge=1, le=3)
     """Widens the design by this factor in standard normal space. About 2 brings a fixed design near the limits."""
     inputs: list[str] = []
-    """Variables that are limits and that the solver reads too, where Betaflow cannot see that it does."""
+    """Variables that the solver reads, although they are also used after it. By default runs of the solver tell."""
+    after_solver: list[str] = []
+    """Variables that the solver does not read. They are then never given to it, and no run is spent on finding out."""
 
 
 class Search(Section):
@@ -127,11 +130,17 @@ class Refinement(Section):
     """Further solver runs, placed where they most narrow the interval."""
 
     max_runs: int = Field(default=200, ge=4, le=MAX_RUNS)
-    """Caps all solver runs, the design included."""
+    """Caps all solver runs, the design and those of earlier questions included. The default leaves out the runs that
+    were made for other distributions or seeds."""
     tolerance: float = Field(default=0.12, gt=0, le=1)
     """Stop when the surrogate's error moves the system's Pf by no more than this share."""
     batch: Count | None = None
     """Runs made side by side in each round. By default a tenth of the runs so far, and at least 3."""
+
+    @property
+    def is_capped(self) -> bool:
+        """Whether the study gives `max_runs`."""
+        return "max_runs" in self.model_fields_set
 
 
 class Simulation(Section):

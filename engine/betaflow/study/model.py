@@ -6,18 +6,19 @@ from typing import Annotated, Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from betaflow.errors import suggest
+from betaflow.expressions import Expression
 from betaflow.study.analysis import Design, FailureMode, Hybrid, Refinement, Report, Simulation, Surrogates
 from betaflow.study.base import Section
 from betaflow.study.fault_tree import FaultTree
 from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.interference import Interference
 from betaflow.study.resonance import Resonance
-from betaflow.study.responses import Response
+from betaflow.study.responses import Response, parse_source
 from betaflow.study.short_forms import gather_surrogates
 from betaflow.study.solver import Solver
 from betaflow.study.system import Logic, parse_system
 from betaflow.study.table import TableSolver
-from betaflow.study.variables import Correlation, Interval, Random, Variable
+from betaflow.study.variables import Correlation, Interval, Random, Variable, constant_value
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
@@ -33,7 +34,7 @@ class Study(Section):
     name: str = "study"
     """Shown in the summary and the report."""
     seed: int = Field(default=1, ge=0)
-    """Seeds the design and all sampling. A new seed means new solver runs."""
+    """Seeds the design and all sampling."""
     variables: dict[Name, Variable] = Field(default={}, max_length=1000)
     """Random, fuzzy and interval variables, and constants."""
     correlation: list[Correlation] = []
@@ -74,12 +75,48 @@ class Study(Section):
         return parse_system(self.system, self.failure_modes)
 
     @property
+    def is_table(self) -> bool:
+        return isinstance(self.solver, TableSolver)
+
+    @property
+    def refines(self) -> bool:
+        return self.refinement is not None and bool(self.failure_modes) and not self.is_table
+
+    @property
+    def suggests(self) -> bool:
+        """Whether the next best points are written for the user to run."""
+        return self.refinement is not None and bool(self.failure_modes) and self.is_table
+
+    @property
+    def has_intervals(self) -> bool:
+        return any(isinstance(variable, Interval) for variable in self.variables.values())
+
+    @property
+    def constants(self) -> dict[str, float]:
+        values = {name: constant_value(spec) for name, spec in self.variables.items()}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def sections(self, *names: str) -> dict[str, Any]:
+        """The named sections as JSON data."""
+        return self.model_dump(mode="json", by_alias=True, include=set(names))
+
+    def limit_expression(self, mode: str) -> Expression | None:
+        """The mode's limit, if that is an expression and not a single number or variable."""
+        limit = self.failure_modes[mode].limit
+        return parse_source(limit) if isinstance(limit, str) and limit not in self.variables else None
+
+    def limit_variables(self, mode: str) -> set[str]:
+        if expression := self.limit_expression(mode):
+            return expression.among(self.variables)
+        return {limit} if isinstance(limit := self.failure_modes[mode].limit, str) else set()
+
+    @property
     def linked_analyses(self) -> list[Resonance | Interference]:
         return [*self.resonance.values(), *self.interference.values()]
 
     @property
-    def fitted_responses(self) -> list[str]:
-        """The responses that need a surrogate."""
+    def analysed_responses(self) -> list[str]:
+        """The responses that a failure mode or another analysis uses."""
         names = [mode.response for mode in self.failure_modes.values()]
         return list(dict.fromkeys(names + [name for each in self.linked_analyses for name in sorted(each.responses)]))
 
@@ -87,9 +124,9 @@ class Study(Section):
     def _check(self) -> Self:
         if not (self.failure_modes or self.resonance or self.interference or self.fault_tree or self.variables):
             raise ValueError("there is nothing to analyse. Add failure_modes, resonance, interference or a fault_tree")
-        if self.fitted_responses and self.solver is None:
+        if self.analysed_responses and self.solver is None:
             raise ValueError(
-                f"solver: this section is missing, and the response '{self.fitted_responses[0]}' needs it. "
+                f"solver: this section is missing, and the response '{self.analysed_responses[0]}' needs it. "
                 "A formula is {kind: expression, outputs: {NAME: FORMULA}}, finished runs {kind: table, file: FILE}"
             )
         self._check_names()
@@ -97,23 +134,29 @@ class Study(Section):
         self._check_system()
         return self
 
+    def _check_limit(self, name: str) -> None:
+        mode, where = self.failure_modes[name], f"failure_modes.{name}"
+        try:
+            expression = self.limit_expression(name)
+        except ValueError as error:
+            raise ValueError(f"{where}: {error}") from None
+        for used in sorted(expression.names if expression else self.limit_variables(name)):
+            if used not in self.variables and used in {*self.responses, *getattr(self.solver, "outputs", ())}:
+                limit = f"({mode.limit})" if expression else mode.limit
+                raise ValueError(
+                    f"{where}: a limit cannot hold a response. "
+                    f'Compare a response {{from: "{mode.response} - {limit}"}} with 0'
+                )
+            _require(used, self.variables, where, "a variable" if expression else "a number or a variable")
+
     def _check_names(self) -> None:
-        for name, mode in self.failure_modes.items():
-            if isinstance(mode.limit, str):
-                outputs = {*self.responses, *getattr(self.solver, "outputs", ())}
-                if mode.limit in outputs.difference(self.variables):
-                    raise ValueError(
-                        f"failure_modes.{name}: a limit cannot be a response. Compare a response "
-                        f'{{from: "{mode.response} - {mode.limit}"}} with 0'
-                    )
-                _require(mode.limit, self.variables, f"failure_modes.{name}", "a number or a variable")
-        for name in self.design.inputs:
-            _require(name, self.variables, "design.inputs", "a variable")
-        for name in self.surrogate.responses:
-            _require(name, self.fitted_responses, "surrogate.responses", "a response in use")
-        for settings in (self.surrogate, *self.surrogate.responses.values()):
-            for name in settings.widths:
-                _require(name, [*self.variables, *self.fitted_responses], "surrogate.widths", "a variable or response")
+        for name in self.failure_modes:
+            self._check_limit(name)
+        for key in ("inputs", "after_solver"):
+            for name in getattr(self.design, key):
+                _require(name, self.variables, f"design.{key}", "a variable")
+        for name in sorted(set(self.design.inputs).intersection(self.design.after_solver)):
+            raise ValueError(f"design: '{name}' is under both inputs and after_solver. Keep one")
         for section, analyses in (("resonance", self.resonance), ("interference", self.interference)):
             for name, analysis in analyses.items():
                 for variable in analysis.variables:
@@ -142,10 +185,9 @@ class Study(Section):
         fuzzy = [*self.variables.values(), *(mode.limit for mode in self.failure_modes.values())]
         if self.hybrid.alpha_cuts and not (self.failure_modes and any(isinstance(each, Fuzzy) for each in fuzzy)):
             raise ValueError("hybrid.alpha_cuts: this needs a failure mode, and a fuzzy variable or limit")
-        if self.hybrid.method != "simulation" and isinstance(self.solver, TableSolver):
+        if self.hybrid.method != "simulation" and self.is_table:
             raise ValueError(
                 f"hybrid.method: {self.hybrid.method} makes runs of its own, which a table cannot. Remove it"
             )
-        has_interval = any(isinstance(variable, Interval) for variable in self.variables.values())
-        if self.hybrid.method != "simulation" and not (has_interval and self.failure_modes):
+        if self.hybrid.method != "simulation" and not (self.has_intervals and self.failure_modes):
             raise ValueError(f"hybrid.method: {self.hybrid.method} needs an interval variable and a failure mode")

@@ -29,7 +29,8 @@ class Response(Section):
     """One number per run, taken from the solver's outputs."""
 
     source: str | None = Field(default=None, alias="from", min_length=1)
-    """An output, or an expression of outputs and variables. The default is the output named like the response."""
+    """An output, or an expression of outputs, variables and other responses. The default is the output named like the
+    response."""
     extremum: Literal["max", "min", "abs_max", "range", "final"] | None = None
     """Reduces a history or a field to one number, over all nodes and times. A scalar needs none."""
     window: tuple[Number, Number] | None = None

@@ -7,7 +7,7 @@ from pydantic import Field, Tag, field_validator, model_validator
 
 from betaflow.expressions import Expression
 from betaflow.study.base import Count, Number, Positive, Section, by_shape
-from betaflow.study.table import ReadOptions, TableSolver
+from betaflow.study.table import FinishedRuns, ReadOptions, TableSolver
 
 _SCALED = {"runtime": "minutes", "max_runtime": "minutes", "mem_mb": "megabytes"}
 
@@ -22,6 +22,14 @@ class CalledSolver(Section):
     resources: dict[str, int | float | str] = {}
     """Passed to the cluster: `mem_mb`, `runtime` in minutes per run, `slurm_partition` and others.
     `max_runtime` caps the minutes that one job asks for."""
+    earlier_runs: FinishedRuns | None = None
+    """Runs of this same model that you already have: a file's name, or the keys of a table. They count like those
+    that Betaflow made for an earlier question."""
+
+    @field_validator("earlier_runs", mode="before", json_schema_input_type=FinishedRuns | str | None)
+    @classmethod
+    def _file_alone(cls, given: Any) -> Any:
+        return {"file": given} if isinstance(given, str) else given
 
     @field_validator("resources")
     @classmethod
@@ -93,6 +101,9 @@ class ProcessSolver(CalledSolver):
 
     files: tuple[str, ...] = ()
     """Files and folders that are copied into each run's folder. A change in them repeats the runs."""
+    unwatched: tuple[str, ...] = ()
+    """Files that the solver opens where they lie and whose changes do not matter to its results, as patterns like
+    `*.lic`. A change in any other such file repeats the runs."""
     timeout: Positive | None = None
     """Seconds after which a run is ended, with all its processes, and counts as failed."""
     retries: int = Field(default=0, ge=0, le=100)
@@ -191,7 +202,5 @@ class CommandSolver(ProcessSolver):
         return [given] if isinstance(given, dict) else given
 
 
-Solver = Annotated[
-    BladeSolver | BliskSolver | ExpressionSolver | PythonSolver | CommandSolver | TableSolver,
-    Field(discriminator="kind"),
-]
+AnyCalledSolver = BladeSolver | BliskSolver | ExpressionSolver | PythonSolver | CommandSolver
+Solver = Annotated[AnyCalledSolver | TableSolver, Field(discriminator="kind")]

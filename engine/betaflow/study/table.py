@@ -44,10 +44,9 @@ class ReadOptions(Section):
         return separator
 
 
-class TableSolver(ReadOptions):
+class FinishedRuns(ReadOptions):
     """Runs that are already finished, in one table or in a file for each run."""
 
-    kind: Literal["table"]
     file: str = Field(min_length=1)
     """CSV, TSV, text, Parquet or xlsx. A pattern such as `runs/*.csv` or `run_*/out.txt` takes a file for each run."""
     run: str | int | None = None
@@ -58,10 +57,6 @@ class TableSolver(ReadOptions):
     """Variables and outputs whose columns are named otherwise, each with its column's name or position."""
     inputs: str | None = None
     """A second table with the id and the inputs of each run, where `file` holds only outputs."""
-    uneven: bool = False
-    """Good runs may end earlier, or give fewer values, than most. By default such a run counts as cut short."""
-    from_design: bool | None = None
-    """Whether the runs are those that `betaflow design` wrote. By default their inputs tell."""
 
     @model_validator(mode="after")
     def _check_positions(self) -> Self:
@@ -69,3 +64,13 @@ class TableSolver(ReadOptions):
             if column == 0:
                 raise ValueError(f"'{key}' is column 0, but positions count from 1")
         return self
+
+
+class TableSolver(FinishedRuns):
+    """Finished runs in place of a solver that can be called."""
+
+    kind: Literal["table"]
+    uneven: bool = False
+    """Good runs may end earlier, or give fewer values, than most. By default such a run counts as cut short."""
+    from_design: bool | None = None
+    """Whether the runs are those that `betaflow design` wrote. By default their inputs tell."""

@@ -21,6 +21,7 @@ _FORMS: dict[str, list[tuple[str, ...]]] = {
     "triangular": [("lower", "mode", "upper")],
 }
 _PARAMETERS = {key for forms in _FORMS.values() for form in forms for key in form}
+_SURE = 5  # standard deviations
 _POSITIVE = ("lognormal", "weibull", "exponential", "gamma")
 
 
@@ -126,6 +127,23 @@ def constant_value(variable: Random | Fuzzy | Interval | float) -> float | None:
     if isinstance(variable, Interval) and variable.interval[0] == variable.interval[1]:
         return variable.interval[0]
     return variable if isinstance(variable, float) else None
+
+
+def sign_of(variable: Random | Fuzzy | Interval | float) -> int:
+    """+1 or -1 for a variable that surely, or all but surely, keeps that sign; 0 where that is not plain to see."""
+    low, high = -math.inf, math.inf
+    if isinstance(variable, float | Interval):
+        low, high = (variable, variable) if isinstance(variable, float) else variable.interval
+    elif isinstance(variable, Fuzzy):
+        low, high = (variable.points[0], variable.points[-1]) if variable.points else (low, high)
+    elif variable.distribution in _POSITIVE and (variable.location or 0) >= 0:
+        return 1
+    elif variable.lower is not None or variable.upper is not None:
+        low, high = -math.inf if variable.lower is None else variable.lower, variable.upper or math.inf
+        return 1 if low >= 0 else -int(high < 0)
+    elif variable.mean is not None and variable.spread and variable.distribution in ("normal", "uniform"):
+        low, high = variable.mean - _SURE * variable.spread, variable.mean + _SURE * variable.spread
+    return 1 if low > 0 else -int(high < 0)
 
 
 class Correlation(Section):

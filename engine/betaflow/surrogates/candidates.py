@@ -10,17 +10,19 @@ from betaflow.study.analysis import Search, Surrogate
 from betaflow.surrogates.fitted import Fitted, Recipe, ranked
 from betaflow.surrogates.kriging import PIECEWISE
 from betaflow.surrogates.polynomial import quadratic_size
-from betaflow.surrogates.training import Sample, fit, validate
+from betaflow.surrogates.training import TrainingSet, fit, validate
 from betaflow.surrogates.transforms import logarithm, shifted_logarithm
 
 KINDS = ("kriging", "rsm", "fsvr")
 STEPS = 3
 """How often `validated_candidates` reports progress."""
 _VARIANTS = (("gaussian", "constant"), ("gaussian", "linear"), ("gaussian", "sparse"), ("matern32", "constant"))
+_WITH_REMOTE = (("matern52", "sparse"), ("gaussian", "linear"))
+_PILOT_RUNS = 200
 _CLEARLY_WORSE = 0.7  # in loss, about twice the error
 
 
-def _transforms(sample: Sample, settings: Surrogate) -> list[str]:
+def _transforms(sample: TrainingSet, settings: Surrogate) -> list[str]:
     has_logarithm = logarithm(sample.y) is not None
     if settings.transform == "log" and not has_logarithm:
         raise InputError("transform: log needs a response that keeps one sign, and this one does not. Use auto.")
@@ -29,14 +31,14 @@ def _transforms(sample: Sample, settings: Surrogate) -> list[str]:
     return ["none", "log"] if has_logarithm and np.ptp(sample.y) > 0 else ["none"]
 
 
-def _feature_sets(sample: Sample) -> list[str]:
+def _feature_sets(sample: TrainingSet) -> list[str]:
     """Scores are no use where they are linear in the values, or where runs lie outside a variable's support."""
     x, z = (side - side.mean(axis=0) for side in (sample.points.x, sample.points.z))
     affine = np.allclose(x * z.std(axis=0), z * x.std(axis=0), rtol=0, atol=1e-6 * x.std(axis=0) + 1e-300)
     return ["values"] if affine or np.abs(sample.points.z).max() > 9 else ["values", "scores"]
 
 
-def _kriging(sample: Sample, settings: Surrogate, seed: int, limits: Sequence[float]) -> list[Fitted]:
+def _kriging(sample: TrainingSet, settings: Surrogate, seed: int, limits: Sequence[float]) -> list[Fitted]:
     """First the features and transform, with a sparse trend; then other kernels and trends for the best of those."""
     recipes = []
     for features in _feature_sets(sample):
@@ -52,10 +54,21 @@ def _kriging(sample: Sample, settings: Surrogate, seed: int, limits: Sequence[fl
     if np.median(np.abs(found[0].deviations)) > 1e-6 * found[0].transform(sample.y).std():
         pieces = [fit(replace(recipes[0], trend=trend), sample, settings.search, seed) for trend in PIECEWISE]
         found += [fitted for fitted in pieces if fitted.model.mean.partition]
+    for transform in _transforms(sample, settings) if sample.remote and len(sample.remote.y) else ():
+        # They compete like any other candidate, on the held-out runs that are not remote.
+        recipes = [Recipe("kriging", "values", transform, kernel, trend, remote=True) for kernel, trend in _WITH_REMOTE]
+        found += [fit(recipe, sample, settings.search, seed) for recipe in recipes]
     return found
 
 
-def _quadratic(sample: Sample, settings: Surrogate, seed: int) -> list[Fitted]:
+def pilot(sample: TrainingSet, like: Recipe, limits: Sequence[float]) -> Fitted:
+    """One quick Kriging of the latest runs, in the scale of the recipe `like` where that reaches the limits."""
+    log = logarithm(sample.y) if like.transform != "none" else None
+    transform = "log" if log and all(map(log.holds, limits)) else "none"
+    return fit(Recipe("kriging", like.features, transform, "matern52", "sparse"), sample[-_PILOT_RUNS:], Search(), 0)
+
+
+def _quadratic(sample: TrainingSet, settings: Surrogate, seed: int) -> list[Fitted]:
     runs, inputs = sample.points.x.shape
     options = [settings.cross_terms]
     if settings.cross_terms is None:
@@ -76,7 +89,7 @@ def _search(settings: Surrogate) -> Search:
 
 
 def quick_candidates(
-    sample: Sample,
+    sample: TrainingSet,
     settings: Surrogate,
     seed: int,
     kinds: Collection[str] = KINDS,
@@ -94,12 +107,12 @@ def quick_candidates(
     return found
 
 
-def validated(fitted: Fitted, sample: Sample, settings: Surrogate, seed: int) -> Fitted:
+def validated(fitted: Fitted, sample: TrainingSet, settings: Surrogate, seed: int) -> Fitted:
     return validate(fitted, sample, _search(settings), seed)
 
 
 def validated_candidates(
-    sample: Sample, settings: Surrogate, seed: int, advance: Callable[[int], None] = lambda _steps: None
+    sample: TrainingSet, settings: Surrogate, seed: int, advance: Callable[[int], None] = lambda _steps: None
 ) -> list[Fitted]:
     """The promising candidates, with nested cross-validation. The last word needs the limits, and comes later.
 

@@ -25,10 +25,11 @@ class Ensemble:
         departures = np.array([member(features) for member in self.members]) - self.mean(features)
         return departures / np.sqrt(len(self.members))
 
-    def deviation(self, features: Array) -> Array:
-        return np.sqrt((self._departures(features) ** 2).sum(axis=0) + self.misfit**2)
+    def predict_variances(self, features: Array) -> Array:
+        """The members' mean squared departure plus misfit², (points,), at `features`, (points, dimensions)."""
+        return (self._departures(features) ** 2).sum(axis=0) + self.misfit**2
 
-    def covariance(self, features: Array) -> Array:
+    def predict_covariance(self, features: Array) -> Array:
         """The misfit is taken to vary smoothly over the given points."""
         departures = self._departures(features)
         z = (features - features.mean(axis=0)) / (features.std(axis=0) * np.sqrt(features.shape[1]) + 1e-300)

@@ -89,7 +89,7 @@ class Expansion:
         basis = monomials(z, self.terms)
         return basis * (self.partition.facets(z)[:, None] == self.partition.owners) if self.partition else basis
 
-    def dissent(self, features: Array) -> Array:
+    def jump_errors(self, features: Array) -> Array:
         """Rows whose squares sum to the variance from not knowing where a jump is; none without a jump."""
         if self.partition is None or not len(self.partition.rivals):
             return np.empty((0, len(features)))

@@ -9,12 +9,17 @@ import numpy as np
 from betaflow.arrays import Array
 from betaflow.surrogates.ensemble import Ensemble
 from betaflow.surrogates.kriging import Kriging
+from betaflow.surrogates.metamodel import Metamodel
 from betaflow.surrogates.roughness import Roughness, fit_roughness
 from betaflow.surrogates.transforms import Transform
 from betaflow.uncertainty.space import Points
 
 _TAIL = 4  # degrees of freedom of the Student law that scores held-out errors
 _LEAST_INFLATION = 0.7
+
+
+def with_levels(features: Array, levels: Array) -> Array:
+    return np.hstack([features, np.broadcast_to(levels, (len(features), len(levels)))]) if len(levels) else features
 
 
 @dataclass(frozen=True)
@@ -29,14 +34,20 @@ class Recipe:
     kernel: str | None = None
     trend: str | None = None
     cross_terms: bool | None = None
+    remote: bool | None = None
+    """Whether runs far from the question are among the data."""
 
     def select(self, points: Points, inputs: int) -> Array:
         return (points.x if self.features == "values" else points.z)[:, :inputs]
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """A surrogate of one response. `model`, `residuals` and `deviations` are in the transformed response."""
+class Fitted(Metamodel):
+    """A surrogate of one response, with its calibrated error estimate.
+
+    `observed`, `residuals` and `deviations` are (runs,), without remote runs.
+    The last two are in the transformed response.
+    """
 
     recipe: Recipe
     transform: Transform
@@ -46,37 +57,40 @@ class Fitted:
     """Each run's error when it was held out."""
     deviations: Array
     """The error that the model expected of itself there."""
-    flattery: float = 0.0
+    optimism: float = 0.0
     """What tuning on the held-out runs is expected to have gained in `loss`."""
     inflation: float = 1.0
     """Multiplies the model's own error estimate."""
     roughness: Roughness | None = None
     details: dict[str, Any] = field(default_factory=dict)
+    levels: Array = field(default_factory=lambda: np.empty(0))
+    """The question's values of the constants that remote runs had otherwise. They are the model's last features."""
 
     def features(self, points: Points) -> Array:
-        return self.recipe.select(points, len(self.model.mean.shift))
+        """What the model takes, (points, features)."""
+        own = self.recipe.select(points, len(self.model.mean.shift) - len(self.levels))
+        return with_levels(own, self.levels)
 
     def mean(self, points: Points) -> Array:
         return self.model.mean(self.features(points))
 
     def _factors(self, features: Array) -> Array:
+        """The calibration c of the model's own deviation, (points,)."""
         if self.roughness is None:
             return np.full(len(features), self.inflation)
-        return self.inflation * self.roughness(self.model.mean.scaled(features), self.model.mean.centres)
+        centres = self.model.mean.centres[: len(self.observed)]
+        return self.inflation * self.roughness(self.model.mean.scaled(features), centres)
 
-    def deviation(self, points: Points) -> Array:
+    def variance(self, points: Points) -> Array:
+        """c²·σ² plus, where the trend has a jump, the variance from not knowing on which side a point lies."""
         features = self.features(points)
-        dissent = np.linalg.norm(self.model.mean.dissent(features), axis=0)
-        return np.hypot(self._factors(features) * self.model.deviation(features), dissent)
+        jumps = np.square(self.model.mean.jump_errors(features)).sum(axis=0)
+        return self._factors(features) ** 2 * self.model.predict_variances(features) + jumps
 
     def covariance(self, points: Points) -> Array:
         factors = self._factors(features := self.features(points))
-        dissent = self.model.mean.dissent(features)
-        return np.outer(factors, factors) * self.model.covariance(features) + dissent.T @ dissent
-
-    def predict(self, points: Points) -> Array:
-        """The response itself."""
-        return self.transform.inverse(self.mean(points))
+        jumps = self.model.mean.jump_errors(features)
+        return np.outer(factors, factors) * self.model.predict_covariance(features) + jumps.T @ jumps
 
     @property
     def held_out(self) -> Array:
@@ -89,7 +103,7 @@ class Fitted:
         deviations = self.deviations * stretch + floor
         scores = self.residuals * stretch / deviations
         losses = np.log(deviations) + (_TAIL + 1) / 2 * np.log1p(scores**2 / _TAIL)
-        return float(np.average(losses, weights=weights)) + self.flattery
+        return float(np.average(losses, weights=weights)) + self.optimism
 
     def calibrated(self, weights: Array, unseen_scores: Array) -> "Fitted":
         """With its error estimate scaled to what happened near the limit.
@@ -103,7 +117,7 @@ class Fitted:
             model = replace(self.model, misfit=max(misfit, 1e-8 * self.model.misfit))
             return replace(self, model=model, inflation=max(recent, _LEAST_INFLATION))
         scores = self.residuals / self.deviations
-        roughness, factors = fit_roughness(self.model.mean.centres, scores)
+        roughness, factors = fit_roughness(self.model.mean.centres[: len(scores)], scores)
         held_out = float(np.sqrt(np.average((scores / factors) ** 2, weights=weights)))
         return replace(self, inflation=max(held_out, recent, _LEAST_INFLATION), roughness=roughness)
 

@@ -69,17 +69,21 @@ class Kriging:
         basis = lapack.dtrtri(system.triangle)[0].T @ self.mean.basis(z).T
         return explained, basis - system.trend_basis.T @ explained
 
-    def deviation(self, features: Array) -> Array:
-        """The predictive standard deviation, noise included."""
+    def predict_variances(self, features: Array) -> Array:
+        """σ²·(1 + nugget - r'R⁻¹r + w'(F'R⁻¹F)⁻¹w) with w = f - F'R⁻¹r, (points,), at `features`, (points, dimensions).
+
+        r and R are the correlations with and among the runs, f and F the trend's basis at the point and at the runs.
+        """
         shares = np.empty(len(features))
         for start in range(0, len(features), 1024):
             explained, trend = self._explained_and_trend(self.mean.scaled(features[start : start + 1024]))
             shares[start : start + 1024] = np.maximum(1 - np.einsum("ij,ij->j", explained, explained), 0) + np.einsum(
                 "ij,ij->j", trend, trend
             )
-        return np.sqrt(self.variance * (shares + self.nugget))
+        return self.variance * (shares + self.nugget)
 
-    def covariance(self, features: Array) -> Array:
+    def predict_covariance(self, features: Array) -> Array:
+        """The same between points, (points, points)."""
         z = self.mean.scaled(features)
         explained, trend = self._explained_and_trend(z)
         prior = kernel_matrix(z, z, self.mean.kernel) + self.nugget * np.eye(len(z))

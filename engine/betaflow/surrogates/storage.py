@@ -17,7 +17,9 @@ from betaflow.surrogates.kriging import Kriging
 from betaflow.surrogates.roughness import Roughness
 from betaflow.surrogates.transforms import Transform
 
-FORMAT = 1
+FORMAT = 2
+_RENAMED = {"flattery": "optimism"}
+"""Fields of format 1."""
 _TYPES = {
     kind.__name__: kind for kind in (Fitted, Recipe, Transform, Kriging, Roughness, Ensemble, Expansion, Partition)
 }
@@ -49,7 +51,9 @@ def load_surrogates(path: Path) -> list[Fitted]:
         if isinstance(value, dict) and "array" in value:
             return arrays[value["array"]]
         if isinstance(value, dict) and "type" in value:
-            return _TYPES[value["type"]](**{key: build(item) for key, item in value.items() if key != "type"})
+            return _TYPES[value["type"]](
+                **{str(_RENAMED.get(key, key)): build(item) for key, item in value.items() if key != "type"}
+            )
         return value
 
     described = json.loads(str(arrays["description"]))

@@ -11,7 +11,7 @@ from betaflow.study.analysis import Search
 from betaflow.surrogates import fsvr
 from betaflow.surrogates.ensemble import Ensemble
 from betaflow.surrogates.expansion import Expansion
-from betaflow.surrogates.fitted import Fitted, Recipe
+from betaflow.surrogates.fitted import Fitted, Recipe, with_levels
 from betaflow.surrogates.kriging import Kriging, fit_kriging
 from betaflow.surrogates.polynomial import fit_quadratic
 from betaflow.surrogates.transforms import Transform, logarithm, shifted_logarithm
@@ -21,7 +21,17 @@ _FACET_HANDICAP = 0.15
 
 
 @dataclass(frozen=True)
-class Sample:
+class RemoteRuns:
+    """Runs far from the question. `x` (runs, inputs + constants) also holds the constants that they had otherwise,
+    and `levels` (constants,) the question's own values of those."""
+
+    x: Array
+    y: Array
+    levels: Array
+
+
+@dataclass(frozen=True)
+class TrainingSet:
     """The successful runs of one response. Fuzzy half-widths are NaN where the default applies."""
 
     points: Points
@@ -29,37 +39,42 @@ class Sample:
     weights: Array
     input_widths: Array
     output_widths: Array
+    remote: RemoteRuns | None = None
 
     @classmethod
-    def plain(cls, points: Points, y: Array) -> "Sample":
+    def plain(cls, points: Points, y: Array) -> "TrainingSet":
         return cls(points, y, np.ones(len(y)), np.full(points.x.shape, math.nan), np.full(len(y), math.nan))
 
-    def __getitem__(self, rows: Array | slice) -> "Sample":
-        return Sample(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
+    def __getitem__(self, rows: Array | slice) -> "TrainingSet":
+        return replace(self, **{name: each[rows] for name, each in vars(self).items() if name != "remote"})
 
     def features(self, recipe: Recipe) -> Array:
         return recipe.select(self.points, self.points.x.shape[1])
 
 
-def transform_for(recipe: Recipe, sample: Sample) -> Transform:
+def transform_for(recipe: Recipe, sample: TrainingSet) -> Transform:
     if recipe.transform == "shifted_log":
         return shifted_logarithm(sample.features(recipe), sample.y)[0]
     return (logarithm(sample.y) if recipe.transform == "log" else None) or Transform()
 
 
-def _folds(sample: Sample, count: int, seed: int) -> list[tuple[Array, Array]]:
+def _folds(sample: TrainingSet, count: int, seed: int) -> list[tuple[Array, Array]]:
     """Training and test rows. Repeats of one point stay together, or they would predict each other."""
     groups = np.unique(sample.points.x, axis=0, return_inverse=True)[1].ravel()
     fold = (np.random.default_rng([seed, 1]).permutation(groups.max() + 1) % count)[groups]
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]
 
 
-def _kriging(recipe: Recipe, sample: Sample, transform: Transform) -> Kriging:
-    return fit_kriging(sample.features(recipe), transform(sample.y), str(recipe.kernel), str(recipe.trend))
+def _kriging(recipe: Recipe, sample: TrainingSet, transform: Transform) -> Kriging:
+    features, y = sample.features(recipe), sample.y
+    if recipe.remote and (remote := sample.remote):
+        able = np.array([transform.holds(value) for value in remote.y], dtype=bool)
+        features, y = np.vstack([with_levels(features, remote.levels), remote.x[able]]), np.append(y, remote.y[able])
+    return fit_kriging(features, transform(y), str(recipe.kernel), str(recipe.trend))
 
 
 def _support_vectors(
-    recipe: Recipe, sample: Sample, transform: Transform, search: Search, seed: int, tuning: dict[str, Any] | None
+    recipe: Recipe, sample: TrainingSet, transform: Transform, search: Search, seed: int, tuning: dict[str, Any] | None
 ) -> tuple[Expansion, dict[str, Any]]:
     widths = sample.output_widths / transform.stretch(sample.y)
     training = fsvr.Training(sample.features(recipe), transform(sample.y), sample.input_widths, widths)
@@ -70,7 +85,7 @@ def _support_vectors(
     return training.fit(fsvr.Parameters(**tuning["parameters"])), tuning
 
 
-def _quadratic(recipe: Recipe, sample: Sample, transform: Transform, held_out: Array | None = None) -> Expansion:
+def _quadratic(recipe: Recipe, sample: TrainingSet, transform: Transform, held_out: Array | None = None) -> Expansion:
     # Held-out runs keep a vanishing weight, so that a design with no run to spare still determines the surface.
     weights = sample.weights.copy()
     features, y = sample.features(recipe), transform(sample.y).copy()
@@ -80,7 +95,7 @@ def _quadratic(recipe: Recipe, sample: Sample, transform: Transform, held_out: A
 
 
 def _ensemble(
-    recipe: Recipe, sample: Sample, mean: Expansion, members: list[Expansion], tests: list[Array]
+    recipe: Recipe, sample: TrainingSet, mean: Expansion, members: list[Expansion], tests: list[Array]
 ) -> tuple[Ensemble, Array, Array]:
     t, residuals = transform_for(recipe, sample)(sample.y), np.empty(len(sample.y))
     for member, test in zip(members, tests, strict=True):
@@ -89,7 +104,7 @@ def _ensemble(
     return Ensemble(mean, tuple(members), misfit), residuals, np.full(len(t), misfit)
 
 
-def fit(recipe: Recipe, sample: Sample, search: Search, seed: int, tuning: dict[str, Any] | None = None) -> Fitted:
+def fit(recipe: Recipe, sample: TrainingSet, search: Search, seed: int, tuning: dict[str, Any] | None = None) -> Fitted:
     """Fit, with quick held-out errors that keep the tuning of the full fit. `tuning` skips the genetic search."""
     transform, runs = transform_for(recipe, sample), len(sample.y)
     if recipe.kind == "kriging":
@@ -99,7 +114,11 @@ def fit(recipe: Recipe, sample: Sample, search: Search, seed: int, tuning: dict[
             chosen = len(model.mean.terms) - 1
         if model.mean.partition:  # the runs also chose which facet each of them lies on
             chosen = len(model.mean.terms) + runs * _FACET_HANDICAP
-        return Fitted(recipe, transform, model, sample.y, *model.leave_one_out(), flattery=float(2 * chosen / runs))
+        residuals, deviations = (each[:runs] for each in model.leave_one_out())
+        fitted = Fitted(
+            recipe, transform, model, sample.y, residuals, deviations, float(2 * chosen / len(model.mean.centres))
+        )
+        return replace(fitted, levels=sample.remote.levels) if recipe.remote and sample.remote else fitted
     folds = _folds(sample, 10 if recipe.kind == "rsm" else 5, seed)
     if recipe.kind == "rsm":
         mean, tuning = _quadratic(recipe, sample, transform), {}
@@ -111,7 +130,7 @@ def fit(recipe: Recipe, sample: Sample, search: Search, seed: int, tuning: dict[
     return Fitted(recipe, transform, ensemble, sample.y, residuals, deviations, details=tuning)
 
 
-def validate(fitted: Fitted, sample: Sample, search: Search, seed: int) -> Fitted:
+def validate(fitted: Fitted, sample: TrainingSet, search: Search, seed: int) -> Fitted:
     """With nested cross-validation: each fold is predicted by a model whose tuning never saw it either."""
     recipe, transform = fitted.recipe, fitted.transform
     if recipe.kind == "rsm":
@@ -125,7 +144,7 @@ def validate(fitted: Fitted, sample: Sample, search: Search, seed: int) -> Fitte
         return replace(fitted, model=ensemble, residuals=residuals, deviations=deviations)
     residuals, deviations = np.empty(len(sample.y)), np.empty(len(sample.y))
     for train, test in folds:
-        model, features = _kriging(recipe, sample[train], transform), sample.features(recipe)[test]
+        model, features = _kriging(recipe, sample[train], transform), fitted.features(sample.points[test])
         residuals[test] = transform(sample.y[test]) - model.mean(features)
-        deviations[test] = model.deviation(features)
-    return replace(fitted, residuals=residuals, deviations=deviations, flattery=0.0)
+        deviations[test] = np.sqrt(model.predict_variances(features))
+    return replace(fitted, residuals=residuals, deviations=deviations, optimism=0.0)

@@ -32,7 +32,7 @@ _SOLVERS_ALONE = (
 
 @dataclass(frozen=True)
 class Order:
-    """What the launcher tells its jobs. `keys` are the stages' keys, by which a job sees that the study was edited."""
+    """What the launcher tells its jobs. By the stages' `keys`, a job sees that the study was edited."""
 
     study: str
     out: str

@@ -5,19 +5,19 @@ import errno
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 
 from betaflow import progress
 from betaflow.errors import BetaflowError, InputError, RunError
-from betaflow.files import digest, read_json, write_json, write_text
+from betaflow.files import digest, file_digest, read_json, write_json, write_text
+from betaflow.runs.store import Lock
 from betaflow.solvers.processes import Interrupted
-from betaflow.solvers.store import Lock
 from betaflow.stages import layout
-from betaflow.stages.job import Job
-from betaflow.workflow.plan import Plan, Task
+from betaflow.stages.setup import Job
+from betaflow.workflow.plan import Task
 
 _LINKED = ("resonance", "interference", "fault_tree")
 _IMPORTING = threading.Lock()  # two threads importing NumPy and its kin at once can see half-made modules
@@ -64,16 +64,16 @@ def _make(task: Task, job: Job, log: Path) -> None:
     write_text(log, f"{task.name} finished in {seconds:.2f} s on {job.cores} core(s).\n")
     settings = {key: digest(value) for key, value in task.settings.items()}
     needs = sorted({need.key for need in task.needs})
-    stamp = {"format": 1, "key": task.key, "settings": settings, "needs": needs, "seconds": seconds}
-    stamp["sizes"] = {name: (job.out / name).stat().st_size for name in task.outputs[1:]}
+    stamp = {"format": 2, "key": task.key, "settings": settings, "needs": needs, "seconds": seconds}
+    stamp["products"] = {name: file_digest(job.out / name) for name in task.outputs[1:]}
     write_json(job.out / task.outputs[0], stamp)
 
 
-def execute(task: Task, job: Job, ordered: str | None = None) -> None:
-    """`ordered` is the task's key as it was when the job was sent to the cluster."""
+def execute(task: Task, job: Job, ordered: str | None = None, *, outdated: bool = False) -> None:
+    """`ordered` is the key that a cluster job was sent with. It is `outdated` if the study has changed since."""
     log = job.out / layout.log(task.name)
     try:
-        if ordered not in (None, task.key):
+        if outdated:
             raise RunError(f"The study changed while the job {task.name} was in the queue. Run it again.")
         if ordered and (earlier := _stored_error(job.out, task.key)):  # Snakemake lets queued batches start regardless
             raise earlier
@@ -105,6 +105,8 @@ def _stored_error(out: Path, *keys: str) -> BetaflowError | None:
     return None
 
 
-def first_error(out: Path, plan: Plan) -> BetaflowError | None:
-    """Why a job failed, in this process or on a cluster."""
-    return _ERRORS[0] if _ERRORS else _stored_error(out, *(task.key for task in plan.tasks.values()))
+def first_error(out: Path, keys: Iterable[str]) -> BetaflowError | None:
+    """Why a job failed, in this process or on a cluster, where jobs had these `keys`. It is told only once."""
+    error = _ERRORS[0] if _ERRORS else _stored_error(out, *keys)
+    _ERRORS.clear()
+    return error

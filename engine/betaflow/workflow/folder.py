@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import math
 import os
 import socket
 from collections.abc import Iterator
@@ -9,8 +10,8 @@ from pathlib import Path
 from typing import IO
 
 from betaflow.errors import InputError, RunError
-from betaflow.files import digest, file_digest, read_json
-from betaflow.solvers.store import NO_LOCKS
+from betaflow.files import digest, file_digest, file_stamp, read_json
+from betaflow.runs.store import NO_LOCKS
 from betaflow.stages import layout
 from betaflow.workflow.plan import Plan, Task
 
@@ -44,8 +45,10 @@ def hold(out: Path) -> None:
 def _altered(job: str, out: Path) -> list[str]:
     """The products that were edited or cut short since the job wrote them."""
     try:
-        sizes = read_json(out / layout.stamp(job)).get("sizes", {})
-        return [name for name, size in sizes.items() if (out / name).stat().st_size != size]
+        stamp = read_json(out / layout.stamp(job))
+        edited = [name for name, content in stamp.get("products", {}).items() if file_digest(out / name) != content]
+        sizes = stamp.get("sizes", {})  # all that a stamp of format 1 knows
+        return edited + [name for name, size in sizes.items() if (out / name).stat().st_size != size]
     except (OSError, ValueError):
         return []
 
@@ -58,6 +61,8 @@ def _keep_added_results(out: Path) -> None:
 
 
 def _reason(task: Task, out: Path, stale: dict[str, str]) -> str | None:
+    if task.stage == "probe":
+        return f"it is not known whether the solver reads {', '.join(task.settings['variables'])}"
     try:
         stamp = read_json(out / task.outputs[0])
     except (OSError, ValueError):
@@ -114,6 +119,19 @@ def retiring_on_error(out: Path) -> Iterator[None]:
         raise
 
 
+def _order_dates(plan: Plan, out: Path, stale: dict[str, str]) -> None:
+    """Snakemake heeds file dates whatever its triggers are. So inputs that a copy or a touch made newer than the
+    current products of a job get the date of those."""
+    latest = dict.fromkeys(plan.tasks, math.inf)
+    for task in (task for task in reversed(plan.tasks.values()) if task.name not in stale):
+        dates = {name: stamp[1] for name in task.outputs if (stamp := file_stamp(out / name))}
+        for name in (name for name, date in dates.items() if date > latest[task.name]):
+            with contextlib.suppress(PermissionError):  # another user's file: the jobs after it then run again
+                os.utime(out / name, ns=(int(latest[task.name]),) * 2)
+        for need in task.needs:
+            latest[need.name] = min(latest[need.name], latest[task.name], *dates.values())
+
+
 def invalidate(plan: Plan, out: Path, stale: dict[str, str]) -> None:
     """Remove the stamps of stale jobs, the last first. Snakemake then schedules exactly those."""
     _retire_results(out, tuple(plan.tasks[name].outputs[1] for name in ("results", "report") if name in stale))
@@ -123,6 +141,7 @@ def invalidate(plan: Plan, out: Path, stale: dict[str, str]) -> None:
         for path in out.glob(layout.stamp("*")):
             if path.stem not in plan.tasks:
                 path.unlink()
+    _order_dates(plan, out, stale)
     for name in reversed(stale):
         (out / plan.tasks[name].outputs[0]).unlink(missing_ok=True)
     for path in (*out.glob(".stages/*.error"), *out.glob(".*.tmp*")):  # the second is what a kill left half written

@@ -127,7 +127,7 @@ def launch(flow: Flow, target: Target, *, verbose: bool = False) -> None:
             stack.enter_context(contextlib.redirect_stderr(chatter))
         if (_on_a_cluster if target.jobs else _on_this_machine)(arguments):
             return
-    if error := execution.first_error(flow.out, flow.plan):
+    if error := execution.first_error(flow.out, flow.order().keys.values()):
         raise error
     if not shutil.disk_usage(flow.out).free:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

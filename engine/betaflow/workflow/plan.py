@@ -1,22 +1,22 @@
 """The jobs of a study, each with the settings and the code that its product depends on."""
 
 import hashlib
-import os
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from betaflow.files import digest, file_digest
+from betaflow.sampling.budget import thins
 from betaflow.stages import layout
-from betaflow.stages.case import Case
+from betaflow.stages.questions import design_settings, limit_settings
+from betaflow.stages.setup import Setup
 from betaflow.study.analysis import AUTO_TRAINING_RUNS
 from betaflow.study.solver import BladeSolver, BliskSolver, ExpressionSolver
-from betaflow.study.table import TableSolver
 
 _PACKAGE = Path(__file__).parents[1]
 _PRODUCTS = {
-    "design": [layout.DESIGN],
+    "design": [layout.DESIGN, layout.SELECTION],
     "collect": [layout.RESPONSES, layout.WARNINGS],
     "extract": [layout.EXTREMA],
     "fit": [layout.SURROGATE],
@@ -31,12 +31,6 @@ _PRODUCTS = {
     "results": [layout.RESULTS],
     "report": [layout.REPORT],
 }
-
-
-def outputs(stage: str, part: str = "") -> list[str]:
-    """A job's stamp and products. `part` may be a Snakemake wildcard."""
-    name = f"{stage}.{part}" if part else stage
-    return [layout.stamp(name), *(product.replace("{part}", part) for product in _PRODUCTS.get(stage, []))]
 
 
 @cache
@@ -60,6 +54,8 @@ class Task:
     settings: dict[str, Any]
     needs: tuple["Task", ...]
     key: str
+    also: tuple[str, ...] = ()
+    """Products whose names depend on the study."""
 
     @property
     def name(self) -> str:
@@ -67,104 +63,120 @@ class Task:
 
     @property
     def outputs(self) -> list[str]:
-        return outputs(self.stage, self.part)
+        """The job's stamp, and then its products."""
+        products = (product.replace("{part}", self.part) for product in _PRODUCTS.get(self.stage, []))
+        return [layout.stamp(self.name), *products, *self.also]
 
 
 @dataclass
 class Plan:
-    """`tasks` are in an order in which they can run. `slots` is how many jobs may run at once; no key depends on it."""
+    """`tasks` are in an order in which they can run. `slots` is how many jobs may run at once; no key depends on it.
 
-    case: Case
+    The job `probe` is there only while a variable's role is undecided. Its outcome changes the keys of the other
+    jobs, but not their names or files.
+    """
+
+    setup: Setup
     slots: int = 1
     queued: bool = False
     """Whether each job waits in a cluster's queue."""
     tasks: dict[str, Task] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        study = self.case.study
-        if study.fitted_responses:
+        study = self.setup.study
+        if study.analysed_responses:
             self._add_reliability(self._add_runs())
         self._add_linked()
         last = [self.tasks[name] for name in _PRODUCTS if name in self.tasks and name != "suggest"]
-        results = self._add("results", self.case.settings("name", "seed"), last)
-        self._add("report", self.case.settings(*type(study).model_fields), [results, *self.of("suggest")])
+        results = self._add("results", study.sections("name", "seed"), last)
+        self._add("report", study.sections(*type(study).model_fields), [results, *self.of("suggest")])
 
     def of(self, stage: str) -> list[Task]:
         return [task for task in self.tasks.values() if task.stage == stage]
 
-    def _add(self, stage: str, settings: dict[str, Any], needs: list[Task], part: str = "") -> Task:
+    def _add(
+        self, stage: str, settings: dict[str, Any], needs: list[Task], part: str = "", also: tuple[str, ...] = ()
+    ) -> Task:
         settings = settings | {"code": _code(stage == "report")}
         key = digest([stage, settings, sorted({task.key for task in needs})])
-        task = Task(stage, part, settings, tuple(needs), key)
+        task = Task(stage, part, settings, tuple(needs), key, also)
         self.tasks[task.name] = task
         return task
 
     def _batches(self) -> int:
         """Quick solvers run in few batches, since each job costs time. Slow ones get more, to keep every slot busy."""
-        solver = self.case.called_solver
+        solver = self.setup.called_solver
         slots = min(self.slots, solver.max_parallel or self.slots)
         each = 1 if self.queued or isinstance(solver, ExpressionSolver | BladeSolver | BliskSolver) else 4
-        return min(self.case.design_runs, slots * each if slots > 1 else 1)
+        return min(self.setup.budget.design_runs, slots * each if slots > 1 else 1)
 
     def _add_runs(self) -> Task:
-        case, solver = self.case, self.case.solver
-        size = {"blocks": case.blocks, "runs": case.design_runs, "constants": case.constants}
-        design = self._add("design", case.design_identity | size, [])
-        sources = {"outputs": sorted({name for names in case.sources.values() for name in names})}
-        if isinstance(solver, TableSolver):
-            from betaflow.solvers.table import table_files
-
-            paths = table_files(solver, case.folder)
-            files = {"table": [[os.path.relpath(path, case.folder), file_digest(path)] for path in paths]}
-            collect = self._add("collect", case.settings("solver") | files | sources, [design])
-        else:
+        setup, study, responses = self.setup, self.setup.study, self.setup.responses
+        solver = {"solver": setup.fingerprint}
+        probe = [self._add("probe", solver | {"variables": setup.roles.undecided}, [])] if setup.roles.undecided else []
+        before = [self._add("design", design_settings(setup), probe)]
+        if not study.is_table:
             count = self._batches()
-            batches = [
-                self._add("solve", {"solver": case.fingerprint}, [design], f"{n + 1}of{count}") for n in range(count)
-            ]
-            collect = self._add("collect", solver.model_dump(mode="json", include={"read"}) | sources, batches)
-        rules = {name: rule.model_dump(mode="json", exclude={"unit"}) for name, rule in case.responses.items()}
-        settings = {"responses": rules, "fitted": sorted(case.modelled_responses)}
-        return self._add("extract", settings | solver.model_dump(mode="json", include={"uneven"}), [collect])
+            before = [self._add("solve", solver, before, f"{n + 1}of{count}") for n in range(count)]
+        given = study.sections("solver")["solver"]
+        read = {
+            "read": given.get("read"),
+            "outputs": sorted(responses.outputs),
+            "withheld": setup.roles.withheld * study.is_table,
+        }
+        collect = self._add("collect", solver | read, before)
+        rules: dict[str, Any] = {
+            name: rule.model_dump(mode="json", exclude={"unit"}) for name, rule in responses.extracted.items()
+        }
+        rules |= {name: formula.text for name, formula in responses.derived.items()}
+        used = responses.variables_in_extraction.union(*map(responses.applied_variables, responses.derived))
+        variables = {name: spec for name, spec in study.sections("variables")["variables"].items() if name in used}
+        settings = {"responses": rules, "variables": variables, "fitted": sorted(responses.modelled)}
+        return self._add("extract", settings | {"uneven": given.get("uneven")}, [collect])
 
     def _add_reliability(self, extract: Task) -> None:
-        case, study = self.case, self.case.study
+        setup, study, responses = self.setup, self.setup.study, self.setup.responses
         # One response's kind decides the runs of all, but only where there may be very many.
-        large = case.is_table or case.design_runs > AUTO_TRAINING_RUNS
-        thinning = {"thinning": case.thins} if large else {}
+        large = study.is_table or setup.budget.design_runs > AUTO_TRAINING_RUNS
+        thinning = {"thinning": thins(map(responses.surrogate, responses.fitted))} if large else {}
         fitted = [
             self._add(
                 "fit",
-                {"surrogate": study.surrogate.of(name).model_dump(mode="json"), "response": name} | thinning,
+                {"surrogate": responses.surrogate(name).model_dump(mode="json"), "response": name} | thinning,
                 [extract],
                 layout.slug(name),
             )
-            for name in study.fitted_responses
+            for name in responses.fitted
         ]
-        question = case.limits | {"alpha_cuts": study.hybrid.alpha_cuts}
-        refinement = case.settings("refinement") | {"max_runs": case.max_runs}
-        if case.refines:
-            fitted = [self._add("refine", question | refinement, fitted)]
-        if case.suggests:
-            capped = {"capped": "max_runs" in getattr(study.refinement, "model_fields_set", ())}
-            self._add("suggest", question | refinement | capped, fitted)
-        settings = question | case.settings("simulation") | {"suggests": case.suggests}
+        question = limit_settings(setup) | {"alpha_cuts": study.hybrid.alpha_cuts}
+        capped = study.refinement is not None and study.refinement.is_capped
+        refinement = study.sections("refinement") | {"max_runs": setup.budget.max_runs, "capped": capped}
+        if study.refines:
+            refined = tuple(layout.REFINED_SURROGATE.format(part=task.part) for task in fitted)
+            fitted = [self._add("refine", question | refinement, fitted, also=refined)]
+        if study.suggests:
+            self._add("suggest", question | refinement, fitted)
+        settings = question | study.sections("simulation") | {"suggests": study.suggests}
         count = study.simulation.jobs if study.failure_modes and study.simulation.jobs > 1 else 0
         shares = [self._add("sample", settings, fitted, f"{n + 1}of{count}") for n in range(count)]
-        self._add("simulate", settings | {"intervals": case.has_intervals}, fitted + shares)
+        shown = {
+            "intervals": study.has_intervals,
+            "roles": {name: name in setup.roles.withheld for name in setup.roles.reasons},
+        }
+        self._add("simulate", settings | shown | study.sections("design"), fitted + shares)
         if study.hybrid.method != "simulation":
-            self._add("hybrid", case.limits | case.settings("hybrid"), self.of("simulate"))
+            self._add("hybrid", study.sections("hybrid"), self.of("simulate"))
 
     def _add_linked(self) -> None:
-        case, study = self.case, self.case.study
-        variables = case.settings("variables")["variables"]
+        study = self.setup.study
+        variables = study.sections("variables")["variables"]
         for stage, analyses in (("resonance", study.resonance), ("interference", study.interference)):
             if analyses:
                 named = {name: variables[name] for each in analyses.values() for name in each.variables}
                 needs = self.of("simulate") if any(each.responses for each in analyses.values()) else []
-                self._add(stage, case.settings(stage, "seed", "correlation") | {"variables": named}, needs)
+                self._add(stage, study.sections(stage, "seed", "correlation") | {"variables": named}, needs)
         if tree := study.fault_tree:
-            paths = [case.folder / name for name in tree.files]
+            paths = [self.setup.folder / name for name in tree.files]
             files = {"files": [file_digest(path) if path.is_file() else None for path in paths]}
             needs = [self.tasks[stage] for stage in sorted({layout.LINKS[kind] for kind, _ in tree.links})]
-            self._add("fault_tree", case.settings("fault_tree", "correlation") | files, needs)
+            self._add("fault_tree", study.sections("fault_tree", "correlation") | files, needs)

@@ -13,7 +13,7 @@ INTERRUPTED = 130
 def leave(_signal: int = 0, _frame: FrameType | None = None) -> None:
     """Every file is written atomically, so once the solvers are ended it is safe to leave at once."""
     try:
-        if runner := sys.modules.get("betaflow.solvers.runner"):
+        if runner := sys.modules.get("betaflow.runs.runner"):
             getattr(runner, "stop_all", lambda: None)()
         progress.watcher.interrupted()
     finally:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from betaflow.arrays import Array
+from betaflow.model.extraction import derive
+from betaflow.outputs import Output
 from betaflow.report import laws, text
 from betaflow.report.blocks import Figure, Section
 from betaflow.report.drawing import svg
@@ -13,8 +15,6 @@ from betaflow.report.drawing.chart import DOTTED, Chart
 from betaflow.report.drawing.scales import Axis
 from betaflow.report.findings import Findings, Runs
 from betaflow.report.sections import stress_field
-from betaflow.solvers.extraction import derive
-from betaflow.solvers.runs import Output
 from betaflow.study.responses import Response
 from betaflow.study.solver import BladeSolver
 
@@ -31,6 +31,7 @@ class _Histories:
     curves: dict[str, Output] = field(default_factory=dict)
     extreme: tuple[float, str, Output] | None = None
     searched: int = 0
+    complete: bool = True
 
 
 def _read(findings: Findings, runs: Runs, names: list[str]) -> dict[str, _Histories]:
@@ -40,7 +41,7 @@ def _read(findings: Findings, runs: Runs, names: list[str]) -> dict[str, _Histor
         if runs.failed[rows[run.id]]:
             continue
         for name, histories in list(found.items()):
-            response, value = findings.study.responses[name], runs.responses[name][rows[run.id]]
+            response, value = runs.rules[name], runs.responses[name][rows[run.id]]
             output, severity = (
                 derive(run, name, response),
                 value * sides.get(name, 1 - 2 * (response.extremum == "min")),
@@ -56,6 +57,8 @@ def _read(findings: Findings, runs: Runs, names: list[str]) -> dict[str, _Histor
                     histories.extreme = severity, run.id, output
         values += sum(output.values.size for output in run.outputs.values())
         if not found or values > _MOST_VALUES:
+            for histories in found.values():
+                histories.complete = False
             break
     return found
 
@@ -94,8 +97,8 @@ def marked(time: Array, values: Array, response: Response) -> Array:
 
 def _reduced(findings: Findings) -> list[str]:
     """The responses that may come from histories, the most important first."""
-    ranked = dict.fromkeys([*findings.responses, *findings.study.responses])
-    return [name for name in ranked if findings.study.responses.get(name, Response()).extremum]
+    rules = findings.runs.rules if findings.runs else {}
+    return [name for name in dict.fromkeys([*findings.responses, *rules]) if rules.get(name, Response()).extremum]
 
 
 def _width(findings: Findings) -> float:
@@ -104,10 +107,10 @@ def _width(findings: Findings) -> float:
 
 def _history(source: tuple[Findings, Mapping[str, _Histories]], name: str) -> Figure | None:
     findings, every = source
-    histories, response = every[name], findings.study.responses[name]
+    histories = every[name]
     if histories.extreme is None or findings.runs is None:
         return None
-    _, extreme, output = histories.extreme
+    (_, extreme, output), response = histories.extreme, findings.runs.rules[name]
     unit = findings.output_units.get("time")
     across = Axis(text.titled("Frequency of excitation" if unit == "Hz" else "Time", unit))
     chart = Chart(
@@ -130,15 +133,12 @@ def _history(source: tuple[Findings, Mapping[str, _Histories]], name: str) -> Fi
     low, high = np.array([(np.nanmin(each.values), np.nanmax(each.values)) for each in [*others, output]]).T
     modes = [key for key, mode in findings.study.failure_modes.items() if mode.response == name]
     for mode in modes[:6] if response.extremum != "range" else ():
-        limit = laws.shape_of(laws.limit_of(findings, mode)).middle
+        limit = laws.limit_shape(findings, mode).middle
         for level in [limit, -limit] if response.extremum == "abs_max" and low.min() < 0 else [limit]:
             if abs(level - (high.max() + low.min()) / 2) < 1.5 * (high.max() - low.min()):
                 chart.level(level, svg.RED, "limit")
-    usable = int((~findings.runs.failed[: findings.runs.design]).sum())
-    among = "all" if histories.searched >= usable else f"the first {histories.searched}"
-    caption = (
-        f"{len(others) + 1} of the design's {usable:,} successful runs. Run {extreme} is the most extreme of {among}."
-    )
+    caption = f"{len(others) + 1} of the successful runs before refinement. Run {extreme} is the most extreme of "
+    caption += "all those." if histories.complete else f"the first {histories.searched}."
     return Figure(f"history-{name}", f"Histories of {name}", chart.drawing(), caption)
 
 

@@ -64,7 +64,7 @@ def _charts(findings: Findings, name: str, limit: laws.Shape | None, above: bool
 
 def _mode(findings: Findings, name: str) -> Figure:
     mode, pf = findings.study.failure_modes[name], findings.modes[name]["pf"]
-    limit = laws.shape_of(laws.limit_of(findings, name))
+    limit = laws.limit_shape(findings, name)
     top, tail, remark = _charts(findings, mode.response, limit, mode.above is not None)
     if tail.y.limits and pf >= tail.y.limits[0]:
         tail.level(pf, svg.INK, f"Pf {text.probability(pf)}", DOTTED)
@@ -75,7 +75,7 @@ def _mode(findings: Findings, name: str) -> Figure:
 
 def _response(findings: Findings, name: str) -> Figure:
     top, tail, _ = _charts(findings, name, None, above=True)
-    return Figure(f"distribution-{name}", name, top.drawing(tail), "No failure mode limits this response.")
+    return Figure(f"distribution-{name}", name, top.drawing(tail), "No failure mode limits this response itself.")
 
 
 def _figures(findings: Findings) -> list[str]:

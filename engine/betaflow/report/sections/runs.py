@@ -13,14 +13,33 @@ from betaflow.report.drawing.chart import Chart
 from betaflow.report.drawing.scales import Axis
 from betaflow.report.findings import Findings, Runs
 
+_MARKS = {"earlier": (svg.GREY, "dot"), "design": (svg.BLUE, "dot"), "refinement": (svg.ORANGE, "triangle")}
+
+
+def _roles(findings: Findings) -> Table | None:
+    rows = [
+        {"name": name, "read": "yes" if role["read_by_solver"] else "no", "evidence": role["evidence"]}
+        for name, role in findings.results.get("roles", {}).items()
+    ]
+    columns = columns_of(
+        rows, ("Variable", "name", None), ("Solver reads it", "read", None), ("Evidence", "evidence", None)
+    )
+    caption = "What the solver does not read is applied to its results exactly, and costs no run."
+    return Table("roles", "Variables that are used after the solver", columns, caption) if rows else None
+
 
 def _overview(findings: Findings, runs: Runs) -> Paragraph:
     given = findings.study.solver is not None and findings.study.solver.kind == "table"
-    added, failed = len(runs.ids) - runs.design, int(runs.failed.sum())
+    counts, failed = Counter(runs.origins), int(runs.failed.sum())
+    remote = findings.results.get("reliability", {}).get("solver", {}).get("remote", 0)
     return Paragraph(
-        f"The {'table' if given else 'design is a Latin hypercube that'} has {text.counted(runs.design, 'run')} in "
-        f"{text.counted(len(runs.inputs), 'input')}. "
-        + f"Refinement added {added:,}, where they narrow the interval most. " * (added > 0)
+        f"The {'table' if given else 'design is a Latin hypercube that'} has {text.counted(counts['design'], 'run')} "
+        f"in {text.counted(len(runs.inputs), 'input')}. "
+        + f"{counts['earlier']:,} more were there already. " * (counts["earlier"] > 0)
+        + f"Refinement added {counts['refinement']:,}, where they narrow the interval most. "
+        * (counts["refinement"] > 0)
+        + f"{remote:,} earlier runs lie far from this question, and serve only where they improve a fit. "
+        * (remote > 0)
         + (f"{failed:,} failed." if failed else "None failed.")
         + "".join(
             f" The {method.replace('_', ' ')} method made {entry['solver']['runs']:,} runs of its own."
@@ -49,10 +68,9 @@ def _design(findings: Findings, runs: Runs, pair: tuple[str, str], number: int, 
     x, y = runs.inputs[first], (runs.responses if alone else runs.inputs)[second]
     unit = findings.response_unit(second) if alone else findings.variable_unit(second)
     chart = Chart(Axis(text.titled(first, findings.variable_unit(first))), Axis(text.titled(second, unit)), width, 210)
-    rows = np.arange(len(x))
-    design, added = ~runs.failed & (rows < runs.design), ~runs.failed & (rows >= runs.design)
-    chart.points(x[design], y[design], svg.BLUE, "design")
-    chart.points(x[added], y[added], svg.ORANGE, "refinement", "triangle")
+    for origin, (colour, shape) in _MARKS.items():
+        own = ~runs.failed & (np.array(runs.origins) == origin)
+        chart.points(x[own], y[own], colour, origin, shape)
     floor = np.full(len(x), np.nanmin(y)) if alone else y
     chart.points(x[runs.failed], floor[runs.failed], svg.INK, "failed", "cross")
     return Figure(f"design-{number}", f"{second} against {first}", chart.drawing())
@@ -75,18 +93,20 @@ def _failures(findings: Findings, runs: Runs) -> Table | None:
 
 
 def _all_runs(runs: Runs) -> Table:
-    origins = ["design" if at < runs.design else "refinement" for at in range(len(runs.ids))]
     columns = [Column("run", runs.ids)]
     columns += [
         Column(name, values.tolist()) for part in (runs.inputs, runs.responses) for name, values in part.items()
     ]
-    return Table("runs", "All runs", [*columns, Column("origin", origins), Column("failure", runs.failures)], most=0)
+    return Table(
+        "runs", "All runs", [*columns, Column("origin", runs.origins), Column("failure", runs.failures)], most=0
+    )
 
 
 def fill(section: Section, findings: Findings) -> None:
     if not (runs := findings.runs):
         return
     section.add(_overview, findings, runs)
+    section.add(_roles, findings)
     section.add(_failures, findings, runs)
     names = _telling_inputs(findings, runs)
     pairs = list(combinations(names, 2)) or [(names[0], findings.responses[0])]

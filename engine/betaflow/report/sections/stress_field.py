@@ -3,6 +3,7 @@
 import contextlib
 import zipfile
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from betaflow.report import laws, text
 from betaflow.report.blocks import Attachment, Figure, Section
 from betaflow.report.drawing.contours import contours
 from betaflow.report.findings import Findings
+from betaflow.runs.fingerprint import fingerprint
 from betaflow.study.solver import BladeSolver
 
 FORMAT = 1
@@ -25,7 +27,7 @@ def _field(findings: Findings, solver: BladeSolver) -> Field:
     """At the variables' medians. It costs as much as a solver run, so it is kept."""
     variables = findings.study.variables
     inputs = {name: laws.shape_of(spec).middle for name, spec in variables.items() if name in blade_inputs.DEFAULTS}
-    key, path = digest([FORMAT, blade_inputs.VERSION, solver.mesh, inputs]), findings.scratch / "stress_field.npz"
+    key, path = digest([FORMAT, fingerprint(solver, Path()), inputs]), findings.scratch / "stress_field.npz"
     with contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile), np.load(path) as kept:
         if kept["key"] == key:
             return dict(kept)

@@ -19,7 +19,7 @@ def _quality(findings: Findings) -> Table:
     for name in findings.responses:
         fit = findings.results["surrogates"][name]
         form = "" if fit["transform"] == "none" else f" of the {fit['transform'].replace('_', ' ')}"
-        kind = _KINDS.get(fit["kind"], fit["kind"]) + form
+        kind = f"exact, from {', '.join(fit['of'])}" if "of" in fit else _KINDS[fit["kind"]] + form
         rows.append(fit | {"name": name, "unit": findings.response_unit(name), "kind": kind})
     columns = columns_of(
         rows,
@@ -50,8 +50,10 @@ def _validation(findings: Findings, name: str) -> Figure:
     reach = 1.15 * float(np.nanmax(np.abs(np.r_[error, 0])))
     below = Chart(across, Axis(text.titled("Error", "%" if log else unit), limits=(-reach, reach)), width, 100)
     below.level(0, svg.PALE, dash=None)
-    limits = [laws.limit_of(findings, n) for n, mode in findings.study.failure_modes.items() if mode.response == name]
-    middles = [middle for limit in limits[:6] if ends[0] < (middle := laws.shape_of(limit).middle) < ends[1]]
+    limits = [
+        laws.limit_shape(findings, n) for n, mode in findings.study.failure_modes.items() if mode.response == name
+    ]
+    middles = [limit.middle for limit in limits[:6] if ends[0] < limit.middle < ends[1]]
     for chart, y, keyed in ((top, predicted, True), (below, error, False)):
         chart.points(actual[~near], y[~near], svg.BLUE, "held-out runs" * keyed)
         chart.points(actual[near], y[near], svg.ORANGE, "near the limit" * keyed, "triangle")

@@ -1,0 +1,1 @@
+"""Active learning (AK-MCS): where to run the solver next, and when to stop."""

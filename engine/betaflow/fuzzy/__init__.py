@@ -1,0 +1,1 @@
+"""Fuzzy reliability analyses: resonance, and stress-strength interference."""

@@ -1,0 +1,1 @@
+"""What stands between the variables and failure: their roles, the responses, and the limit states."""

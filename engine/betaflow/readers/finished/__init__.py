@@ -1,0 +1,1 @@
+"""Finished runs as tables: from rows and columns to runs."""

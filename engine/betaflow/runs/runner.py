@@ -1,0 +1,318 @@
+"""Make the solver runs that are not stored yet, and load those that are."""
+
+import contextlib
+import errno
+import threading
+import time
+import weakref
+from collections import deque
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Self
+
+from betaflow.errors import InputError, RunError, suggest
+from betaflow.model.extraction import cut_short, even_outputs
+from betaflow.outputs import Run
+from betaflow.runs.data_files import DataFiles
+from betaflow.runs.fingerprint import current_fingerprint
+from betaflow.runs.reading import OutputReader
+from betaflow.runs.review import Reviewer
+from betaflow.runs.store import Lock, Store
+from betaflow.solvers.attachments import check_program, unlisted_files
+from betaflow.solvers.backends import InThread, Subprocess
+from betaflow.solvers.inspection import known_outputs
+from betaflow.solvers.processes import Interrupted, Supervisor
+from betaflow.study.solver import AnyCalledSolver, CommandSolver, ProcessSolver, PythonSolver
+
+Point = Mapping[str, float]
+
+_RUNNERS: "weakref.WeakSet[Runner]" = weakref.WeakSet()
+_REGISTRY = threading.RLock()
+# No thread starts a run while another is still ending the orphans that hold the seats.
+_SWEEPING = threading.Lock()
+
+
+def stop_all() -> None:
+    """End the runs in flight of every Runner, which are then recorded neither as failed nor as done.
+
+    Any thread or signal handler may call this. The Runners that exist raise `Interrupted` from then on.
+    """
+    with _REGISTRY:
+        runners = list(_RUNNERS)
+    for supervisor in [supervisor for runner in runners for supervisor in runner._stop()]:
+        supervisor.wait()
+
+
+@dataclass(frozen=True)
+class _Job:
+    id: str
+    inputs: dict[str, float]
+    attempt: int = 1
+
+
+@dataclass
+class _Batch:
+    """What the threads of one `solve` share."""
+
+    jobs: deque[_Job]
+    on_done: Callable[[bool], None]
+    sealed: dict[str, Path]
+    stop_before: str | None
+    doubtful: list[_Job] = field(default_factory=list)
+    errors: list[BaseException] = field(default_factory=list)
+    paused: bool = False
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
+class Runner:
+    """Runs of one solver. `folder` holds the study file; `wanted` are the outputs without which a run has failed.
+
+    `solver` is the fingerprint, if it was taken earlier. No run is made once the solver's files differ from it.
+    `purpose` is recorded with runs that have a budget of their own.
+    Any number of Runners may share `out`, from threads or from other machines. Each serves one thread at a time.
+    """
+
+    def __init__(
+        self,
+        spec: AnyCalledSolver,
+        folder: Path,
+        out: Path,
+        wanted: Collection[str],
+        solver: str = "",
+        purpose: str = "",
+    ) -> None:
+        if (known := known_outputs(spec)) is not None:
+            for name in sorted(set(wanted).difference(known)):
+                raise InputError(f"The solver has no output '{name}'. {suggest(name, known)}")
+        self._spec, self._folder, self._wanted = spec, folder.absolute(), frozenset(wanted)
+        self._retries = spec.retries if isinstance(spec, ProcessSolver) else 0
+        self._fingerprint = solver or current_fingerprint(spec, self._folder, out)
+        self.store = Store(out, self._fingerprint)
+        self.data_files = DataFiles(spec, self._folder, self.store)
+        reader = OutputReader(spec, self._folder, self._wanted, self.store)
+        self._review = Reviewer(self.store, reader, unlisted_files(spec, self._folder))
+        self._labels = {"solver": self._fingerprint} | ({"purpose": purpose} if purpose else {})
+        self._backend: InThread | Subprocess | None = None
+        self._made: set[str] = set()
+        self._supervisors: list[Supervisor] = []
+        self._idle: deque[Supervisor] = deque()
+        self._stopped = False
+        with _REGISTRY:
+            _RUNNERS.add(self)
+        weakref.finalize(self, _close, self._supervisors)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End the helper processes. A later `solve` starts new ones."""
+        self._idle.clear()
+        _close(self._supervisors)
+
+    def missing(self, points: Sequence[Point], forgotten: Collection[str] = ()) -> int:
+        """How many runs `solve` would make, after `forget(forgotten)`."""
+        jobs = self._jobs(points)
+        absent = {run_id for run_id in jobs if not self.store.has(run_id)} - self.store.sealed().keys()
+        return len(
+            absent | self._review.failed_before_first_success(jobs.keys() - self._made) | (jobs.keys() & forgotten)
+        )
+
+    def load(self, point: Point) -> Run:
+        """The stored run, with its raw outputs read by the present settings."""
+        (run_id,) = self._jobs([point])
+        if not self.store.has(run_id):
+            raise RunError(f"Run {run_id} is missing from {self.store.folder(run_id).parent}. Run the study again.")
+        reading = self._review.read(run_id)
+        if reading.unreadable and (failures := self._review.failures()):
+            raise self._review.blame_settings(failures)
+        return reading.run
+
+    def failed(self) -> set[str]:
+        """The ids of the stored runs that failed."""
+        if (failures := self._review.failures()) and self.store.has_succeeded():
+            raise self._review.blame_settings(failures)
+        failed: set[str] = set()
+
+        def runs() -> Iterator[Run]:
+            for run_id in self.store.runs():
+                yield (run := self._review.read(run_id).run)
+                if run.failure is not None:
+                    failed.add(run_id)
+
+        short = cut_short(runs(), even_outputs(self._spec, self._wanted))
+        return failed.union(short)
+
+    def forget(self, run_ids: Collection[str]) -> None:
+        """Set runs aside with their logs, so that they are made again."""
+        for run_id in run_ids:
+            self.store.set_aside(run_id)
+
+    def solve(
+        self, points: Sequence[Point], *, workers: int = 1, on_done: Callable[[bool], None] | None = None
+    ) -> None:
+        """Make the runs that are not stored, `workers` at a time. `on_done(fresh)` is called once for each point."""
+        on_done = on_done or (lambda fresh: None)
+        jobs = self._jobs(points)
+        try:
+            self.forget(self._review.failed_before_first_success(jobs.keys() - self._made))
+            todo = [job for job in jobs.values() if not self.store.has(job.id)]
+            for _ in range(len(points) - len(todo)):
+                on_done(False)
+            if todo:
+                self._solve(todo, min(workers, self._spec.max_parallel or workers), on_done)
+        except OSError as error:
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            raise RunError(
+                f"A solver run in {self.store.pending.parent} could not be finished: {error}. "
+                f"{'Free some disk space' if full else 'Mend that'} and run again; the finished runs are kept."
+            ) from None
+
+    def _jobs(self, points: Sequence[Point]) -> dict[str, _Job]:
+        every = ({name: float(value) for name, value in point.items()} for point in points)
+        return {(run_id := self.store.identify(inputs)): _Job(run_id, inputs) for inputs in every}
+
+    def _solve(self, todo: list[_Job], workers: int, on_done: Callable[[bool], None]) -> None:
+        self.store.create()
+        with _SWEEPING:
+            self.store.sweep()
+        if self._backend is None:
+            check_program(self._spec, self._folder)
+            spec = self._spec
+            backend = (
+                Subprocess(spec, self._folder) if isinstance(spec, PythonSolver | CommandSolver) else InThread(spec)
+            )
+            if current_fingerprint(spec, self._folder, self.store.out) != self._fingerprint:
+                raise RunError("The solver's files changed during the study. Run again to solve with them as they are.")
+            self._backend = backend
+        # Untried points go first, or else a few bad points at the head of a design would stop it every time.
+        tried = self.store.tried_before()
+        jobs = deque(sorted(todo, key=lambda job: job.id in tried))
+        batch = _Batch(jobs, on_done, self.store.sealed(), self._review.last_stop())
+        self._review.stop_if_all_fail(batch.stop_before)
+        while batch.jobs:
+            self._drain(batch, 1 if isinstance(self._backend, InThread) else min(workers, len(batch.jobs)))
+            self._review.stop_if_all_fail(batch.stop_before)
+            while self._review.proven and batch.doubtful:
+                job = batch.doubtful.pop()
+                self.store.set_aside(job.id)
+                batch.jobs.append(job)
+
+    def _drain(self, batch: _Batch, workers: int) -> None:
+        """Work until the batch is done or paused. After an error, the other runs in flight are still finished."""
+        batch.paused = False
+        threads = [threading.Thread(target=self._work, args=(batch,), daemon=True) for _ in range(workers - 1)]
+        try:
+            for thread in threads:
+                thread.start()
+            self._work(batch)
+            for thread in threads:
+                thread.join()
+        except BaseException:
+            self._stop()
+            for thread in threads:
+                if thread.is_alive():
+                    thread.join()
+            raise
+        if batch.errors:
+            raise batch.errors[0]
+
+    def _work(self, batch: _Batch) -> None:
+        try:
+            while True:
+                with batch.lock:
+                    if batch.paused or batch.errors or not batch.jobs:
+                        return
+                    job = batch.jobs.popleft()
+                with self._holding([self.store.claim(job.id)]):
+                    fresh = not self.store.has(job.id) and self._make(job, batch)
+                if job.attempt == 1:
+                    with batch.lock:
+                        batch.on_done(fresh)
+        except Exception as error:
+            batch.errors.append(error)
+
+    def _make(self, job: _Job, batch: _Batch) -> bool:
+        """Store the job's run, with retries. False if it had been made by an invocation that was then killed."""
+        left = batch.sealed.pop(job.id, None)
+        fresh = left is None or not left.exists()
+        folder = self._attempt(job) if fresh or left is None else left
+        reading = None
+        while self._retries or not self._review.proven:
+            reading = self._review.read(job.id, folder)
+            job = replace(job, attempt=self.store.record(folder)["attempt"] + 1)
+            if reading.run.failure is None or job.attempt > 1 + self._retries:
+                break
+            if reading.unreadable and not self._review.proven:
+                # A retry is wasted if the settings are at fault. Wait for a good run to show that they are not.
+                batch.doubtful.append(job)
+                break
+            self.store.set_aside(job.id, folder)
+            folder, fresh = self._attempt(job), True
+        self.data_files.take_note(job.id, folder)
+        self.store.commit(job.id, folder)
+        self._made.add(job.id)
+        if reading and reading.run.failure is None:
+            self._review.accept(job.id)
+        elif self._review.all_fail(batch.stop_before):
+            batch.paused = True
+        return fresh
+
+    def _attempt(self, job: _Job) -> Path:
+        """Call the solver once. Returns the sealed folder."""
+        record = {**self._labels, "inputs": job.inputs, "attempt": job.attempt}
+        with self._holding([self.store.seat(number) for number in range(self._spec.max_parallel or 0)]):
+            self.data_files.require_unchanged()
+            if isinstance(self._backend, InThread):
+                self._backend.run(folder := self.store.begin(job.id, "thread"), record)
+            elif self._backend:
+                with self._supervisor() as supervisor:
+                    self._backend.run(folder := self.store.begin(job.id, supervisor.token), record, supervisor)
+        return folder
+
+    @contextlib.contextmanager
+    def _holding(self, locks: Sequence[Lock]) -> Iterator[None]:
+        """Wait for any one of the locks, if there are any."""
+        held, pause = None, 0.002
+        while not self._stopped and locks and not (held := next((lock for lock in locks if lock.acquire()), None)):
+            time.sleep(pause := min(2 * pause, 0.2))
+        try:
+            if self._stopped:
+                raise Interrupted
+            yield
+        finally:
+            if held:
+                held.release()
+
+    @contextlib.contextmanager
+    def _supervisor(self) -> Iterator[Supervisor]:
+        try:
+            supervisor = self._idle.pop()
+        except IndexError:
+            self._supervisors.append(supervisor := Supervisor(self.store.pending, self._spec.cores))
+        try:
+            if self._stopped:
+                raise Interrupted
+            yield supervisor
+        except BaseException:
+            self._supervisors.remove(supervisor)
+            supervisor.close()
+            raise
+        self._idle.append(supervisor)
+
+    def _stop(self) -> list[Supervisor]:
+        self._stopped = True
+        supervisors = list(self._supervisors)
+        for supervisor in supervisors:
+            supervisor.stop()
+        return supervisors
+
+
+def _close(supervisors: list[Supervisor]) -> None:
+    for supervisor in supervisors:
+        supervisor.stop()
+    while supervisors:
+        supervisors.pop().close()

@@ -1,0 +1,105 @@
+"""What every stage is given: the study, and what follows from it without a numerical library or a solver run."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+from betaflow.errors import InputError
+from betaflow.files import digest, file_digest
+from betaflow.model.responses import Responses, build_responses
+from betaflow.model.roles import Evidence, Roles, assign_roles
+from betaflow.runs.evidence import NAME, EvidenceFile
+from betaflow.runs.fingerprint import current_fingerprint
+from betaflow.runs.store import Store
+from betaflow.sampling.budget import Budget, plan_budget, require_enough
+from betaflow.solvers.inspection import check_solver, known_outputs, named_variables
+from betaflow.solvers.table import table_files
+from betaflow.study.loading import load_study
+from betaflow.study.model import Study
+from betaflow.study.solver import AnyCalledSolver, CalledSolver
+from betaflow.study.table import FinishedRuns
+
+
+@dataclass(frozen=True)
+class Setup:
+    study: Study
+    path: Path
+    """The study file."""
+    out: Path
+    responses: Responses
+    roles: Roles
+    budget: Budget
+    fingerprint: str
+    """Of the solver, or of the table of finished runs."""
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+    @property
+    def called_solver(self) -> AnyCalledSolver:
+        if not isinstance(self.study.solver, CalledSolver):
+            raise InputError(f"{self.path}: this needs a solver section, of a kind that can be called.")
+        return self.study.solver
+
+    def job(self, part: str = "", cores: int = 1) -> "Job":
+        return Job(*(getattr(self, each.name) for each in fields(Setup)), part, cores)  # type: ignore[call-arg]
+
+
+@dataclass(frozen=True)
+class Job(Setup):
+    part: str
+    """Which of a stage's parallel jobs this is: a response's slug, or a share written like `2of8`."""
+    cores: int
+
+    @property
+    def share(self) -> tuple[int, int]:
+        """This job's index from 0, and the number of jobs."""
+        index, count = self.part.split("of")
+        return int(index) - 1, int(count)
+
+
+def table_digest(spec: FinishedRuns | None, folder: Path) -> str:
+    if spec is None:
+        return ""
+    files = [[os.path.relpath(path, folder), file_digest(path)] for path in table_files(spec, folder)]
+    return digest([spec.model_dump(mode="json"), files])
+
+
+def evidence_file(study: Study, out: Path, fingerprint: str) -> EvidenceFile:
+    return EvidenceFile((out / ".stages" if study.is_table else Store(out, fingerprint).root) / NAME, fingerprint)
+
+
+def _derive(study: Study, path: Path, out: Path, observed: Mapping[str, Evidence] | None) -> Setup:
+    solver, folder = study.solver, path.parent
+    if solver is None:
+        return Setup(study, path, out, build_responses(study, (), None), Roles([], {}, [], [], {}), Budget([], 0), "")
+    check_solver(solver, folder, list(study.variables))
+    named = named_variables(solver, folder)
+    responses = build_responses(study, named, known_outputs(solver))
+    if isinstance(solver, CalledSolver):
+        fingerprint = current_fingerprint(solver, folder, out)
+    else:
+        fingerprint = table_digest(solver, folder) if observed != {} else ""
+    stored = evidence_file(study, out, fingerprint).evidence(study.constants) if observed is None else observed
+    has_runs = observed is None and Store(out, fingerprint).has_succeeded()
+    roles = assign_roles(study, responses, named, stored, has_runs)
+    surrogates = [responses.surrogate(name) for name in responses.fitted]
+    budget = plan_budget(study.design, study.refinement if study.refines else None, len(roles.inputs), surrogates)
+    if not study.is_table and (observed is None or not roles.undecided):
+        require_enough(budget, len(roles.inputs), surrogates)
+    return Setup(study, path, out, responses, roles, budget, fingerprint)
+
+
+def derive_setup(study: Study, path: Path, out: Path, observed: Mapping[str, Evidence] | None = None) -> Setup:
+    """`observed` stands in for what the folder's runs have shown of the variables' roles. If it is empty, a table need
+    not exist yet."""
+    try:
+        return _derive(study, path.absolute(), out, observed)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def load_setup(path: Path, out: Path) -> Setup:
+    return derive_setup(load_study(path), path, out)

@@ -1,0 +1,59 @@
+"""How stages reach the ledger."""
+
+import contextlib
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+from betaflow import progress
+from betaflow.errors import RunError
+from betaflow.outputs import Run
+from betaflow.runs.ledger import Ledger, RolesChanged
+from betaflow.runs.plans import PlanFile
+from betaflow.runs.runner import Runner
+from betaflow.runs.store import Store
+from betaflow.solvers.inspection import default_inputs, named_variables, sees_all_variables
+from betaflow.stages.questions import question_key
+from betaflow.stages.setup import Job, Setup
+
+
+@contextlib.contextmanager
+def open_ledger(setup: Setup, purpose: str = "") -> Iterator[Ledger]:
+    spec = setup.called_solver
+    with Runner(spec, setup.folder, setup.out, setup.responses.outputs, setup.fingerprint, purpose) as runner:
+        named = named_variables(spec, setup.folder)
+        yield Ledger(runner, setup.roles, named, default_inputs(spec), closed=not sees_all_variables(spec))
+
+
+def runs_before(setup: Setup, *, keep: bool = True) -> set[str]:
+    """The ids of the runs that were in the ledger when the present question was first asked."""
+    store, plan = Store(setup.out, setup.fingerprint), PlanFile(setup.out, "question", question_key(setup))
+    return set(plan.resume(lambda: {"earlier": sorted({*store.runs(), *store.sealed()})}, keep=keep)["earlier"])
+
+
+def withheld_hint(setup: Setup, failure: str) -> str:
+    """The mend for a solver that fails for want of a variable that it is not given."""
+    missed = [name for name in setup.roles.withheld if re.search(rf"['\"]{re.escape(name)}['\"]", failure)]
+    if not missed or not sees_all_variables(setup.called_solver):
+        return ""
+    return f" The solver is not given every variable. Write design: {{inputs: [{', '.join(missed)}]}}."
+
+
+def solve_points(job: Job, ledger: Ledger, points: Sequence[Mapping[str, float]], label: str, total: int) -> None:
+    advance = progress.watcher.task(label, total)
+
+    def done(fresh: bool) -> None:
+        progress.watcher.solved(fresh)
+        advance(1)
+
+    try:
+        ledger.solve(points, max(1, job.cores // job.called_solver.cores), done)
+    except RunError as error:
+        if not isinstance(error, RolesChanged) and (hint := withheld_hint(job, str(error))):
+            raise RunError(f"{error}\n{hint.strip()}") from None
+        raise
+
+
+def solve_one(ledger: Ledger, point: Mapping[str, float]) -> Run:
+    """For runs that test what the solver reads."""
+    ledger.runner.solve([point], on_done=progress.watcher.solved)
+    return ledger.runner.load(point)
