@@ -61,7 +61,10 @@ class Kriging(_Regressor):
     def _fit(self, x: Array, y: Array) -> None:
         _require(self.kernel in kriging.KERNELS, f"kernel must be one of {', '.join(kriging.KERNELS)}.")
         _require(self.trend in kriging.TRENDS, f"trend must be one of {', '.join(kriging.TRENDS)}.")
-        self.process_ = kriging.fit_kriging(x, y, self.kernel, self.trend)
+        try:
+            self.process_ = kriging.fit_kriging(x, y, self.kernel, self.trend)
+        except kriging.NoPieces:
+            self.process_ = kriging.fit_kriging(x, y, self.kernel, "constant")
         self.mean_ = self.process_.mean
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -69,7 +72,8 @@ class Kriging(_Regressor):
         if not return_std:
             return self.mean_(features)
         jump_errors = np.linalg.norm(self.mean_.jump_errors(features), axis=0)
-        return self.mean_(features), np.sqrt(self.process_.predict_variances(features) + jump_errors**2)
+        noise = self.process_.variance * self.process_.nugget
+        return self.mean_(features), np.sqrt(self.process_.predict_variances(features) + noise + jump_errors**2)
 
 
 class _Fuzzy(_Regressor):

@@ -1,4 +1,4 @@
-"""The runs that most reduce the uncertainty of a failure probability."""
+"""The learning function: the runs that most reduce the uncertainty of a failure probability."""
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,10 +13,13 @@ _LEAST_DEVIATION = 0.003  # so that a surrogate that is sure of itself still get
 
 
 def _doubtful_samples(assessment: Assessment, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """Samples drawn by their probability of being misclassified; their weights, and the mode that decides each."""
+    """Samples drawn by their probability Φ(-U) of being misclassified, with U = |g|/σ as in Echard et al. (2011).
+
+    Returns their rows, their weights, and the mode that decides each.
+    """
     population = assessment.population
-    by_mode = population.mode_scores(_LEAST_DEVIATION)
-    scores = combine(population.state.logic, by_mode)
+    by_mode = population.mode_scores(_LEAST_DEVIATION, noisy=True)
+    scores = combine(population.state.event, by_mode)
     doubt = population.weights * ndtr(-np.abs(scores))
     if not doubt.sum() > 1e-30:  # nothing is near failing, so look where the margin is least
         doubt = (np.abs(scores) <= np.quantile(np.abs(scores), 0.01)) * 1.0
@@ -24,7 +27,7 @@ def _doubtful_samples(assessment: Assessment, rng: np.random.Generator) -> tuple
         doubt = doubt * ~assessment.unknown
     if not doubt.any():
         return np.empty(0, dtype=int), np.empty(0), np.empty(0, dtype=int)
-    deciding = np.argmin([np.abs(own - scores) for own in by_mode.values()], axis=0)
+    deciding = np.argmin([np.abs(np.abs(own) - np.abs(scores)) for own in by_mode.values()], axis=0)
     if assessment.band.width < _TIGHT:  # what is left is evidence, also for modes too rare to be drawn often
         total = doubt.sum()
         for own in (deciding == population.state.modes.index(name) for name in assessment.unsupported):
@@ -46,17 +49,18 @@ def informative_runs(assessment: Assessment, count: int, rng: np.random.Generato
     points = assessment.population.points[rows]
     u = inputs.coordinates(points[:, : len(inputs)])
     nearness = np.exp(-squared_distances(u, u) / (2 * np.sqrt(len(inputs))))
-    covariances, gains = [], []
+    covariances, gains, noises = [], [], []
     for index, name in enumerate(state.modes):
         if (deciding == index).any():
             covariance = state.model_of(name).covariance(points)
             covariance = covariance / state.scales[name] ** 2 + _LEAST_DEVIATION**2 * nearness
             covariances.append(covariance)
-            gains.append(weights * (deciding == index) / np.maximum(np.diag(covariance), 1e-12))
+            noises.append(assessment.population.noises[name][rows] ** 2 + 1e-2 * _LEAST_DEVIATION**2)
+            gains.append(weights * (deciding == index) / (np.maximum(np.diag(covariance), 0) + noises[-1]))
     fresh = squared_distances(u, inputs.coordinates(assessment.runs.points)).min(axis=1) > 1e-6
     chosen: list[int] = []
     while len(chosen) < count and fresh.any():
-        variances = [np.maximum(np.diag(covariance), 0) + 1e-2 * _LEAST_DEVIATION**2 for covariance in covariances]
+        variances = [np.maximum(np.diag(c), 0) + noise for c, noise in zip(covariances, noises, strict=True)]
         worth = sum(gain @ c**2 / v for gain, c, v in zip(gains, covariances, variances, strict=True))
         pick = int(np.argmax(np.where(fresh, worth, -1)))
         chosen.append(pick)

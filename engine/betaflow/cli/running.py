@@ -116,7 +116,8 @@ def _show_answer(flow: Flow, ran: Collection[str], fresh: int | None) -> None:
     results = read_json(flow.out / layout.RESULTS)
     try:
         print_summary(flow, results, ran, fresh)
-        if flow.plan.of("solve") and results.get("reliability", {}).get("solver", {}).get("failed"):
+        solver = results.get("reliability", {}).get("solver", {})
+        if flow.plan.of("solve") and solver.get("failed", 0) > solver.get("collapsed", 0):
             print("Failed runs are kept as they are. After mending their cause, add --retry-failed.")
         sys.stdout.flush()
     except BrokenPipeError:  # as with `| head`: the run has finished all the same

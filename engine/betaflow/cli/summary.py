@@ -104,6 +104,9 @@ def _surrogates(results: dict[str, Any]) -> Iterator[str]:
         if "of" in fit:
             yield f"{name} follows exactly from {', '.join(fit['of'])}"
             continue
+        if "runs_failed" in fit:
+            yield f"Boundary where the {name}: learnt from {fit['runs']} runs, of which {fit['runs_failed']} failed so"
+            continue
         form = fit["kind"] + ("" if fit["transform"] == "none" else f" of the {fit['transform'].replace('_', ' ')}")
         r2 = "" if fit["cv_r2"] is None else f" (R2 {fit['cv_r2']:.5f})"
         share = fit["cv_relative_error"]
@@ -129,6 +132,7 @@ def _doubts(results: dict[str, Any]) -> Iterator[str]:
     told = {reason for _, reason in concerned}
     yield from (f"Warning: {warning}" for warning in results.get("warnings", ()) if warning not in told)
     solvers = [section.get("solver", {}) for section in (results.get("reliability", {}), second)]
+    solvers = [solver for solver in solvers if solver.get("failed", 0) > solver.get("collapsed", 0)]
     for failure in [failure for solver in solvers for failure in solver.get("failures", ())[:3]]:
         log = f" (log: {failure['log']})" if failure["log"] else ""
         yield f"  run {failure['run']}: {failure['reason'].splitlines()[0]}{log}"

@@ -42,6 +42,9 @@ class _Remainder(Metamodel):
     def variance(self, points: Points) -> Array:
         return self.fitted.variance(points) * self._stretch(points) ** 2
 
+    def noise_deviation(self, points: Points) -> Array:
+        return self.fitted.noise_deviation(points) * self._stretch(points)
+
     def covariance(self, points: Points) -> Array:
         return self.fitted.covariance(points) * np.outer(stretch := self._stretch(points), stretch)
 

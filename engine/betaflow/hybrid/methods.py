@@ -5,11 +5,11 @@ from typing import Any
 
 from scipy.special import betaincinv, ndtr, ndtri
 
+from betaflow.calibration import NARROW
 from betaflow.hybrid import BEST, WORST, decoupled, design_point, double_loop, nested
 from betaflow.hybrid.design_point import DesignPointSearch
 from betaflow.hybrid.model import OutOfRuns, SolverMargins
 from betaflow.hybrid.probability import simulated
-from betaflow.reliability.verdict import NARROW
 from betaflow.study.analysis import Hybrid
 from betaflow.study.system import Logic, modes_in
 

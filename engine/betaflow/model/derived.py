@@ -24,23 +24,30 @@ class DerivedResponse(Metamodel):
     parts: Mapping[str, Metamodel]
     transform: Transform = Transform()
 
-    def mean(self, points: Points) -> Array:
-        return self.formula({name: part.predict(points) for name, part in self.parts.items()}, points.x)
+    def mean(self, points: Points, offsets: Mapping[str, Array] | None = None) -> Array:
+        """With `offsets`, each part's mean is moved by its own first."""
+        means = {name: part.mean(points) + (offsets or {}).get(name, 0.0) for name, part in self.parts.items()}
+        return self.formula({name: part.transform.inverse(means[name]) for name, part in self.parts.items()}, points.x)
 
-    def _errors(self, points: Points) -> dict[str, Array]:
-        """For each part, the change of y, (points,), per standard deviation of that part's error."""
+    def _changes(self, points: Points, deviations: Mapping[str, Array]) -> dict[str, Array]:
+        """For each part, the change of y, (points,), when it moves by one of its `deviations`."""
         means = {name: part.mean(points) for name, part in self.parts.items()}
         values = {name: part.transform.inverse(means[name]) for name, part in self.parts.items()}
-        centre, errors = self.formula(values, points.x), {}
+        centre, changes = self.formula(values, points.x), {}
         for name, part in self.parts.items():
-            step = _STEP * part.deviation(points)
-            up, down = (
-                self.formula(values | {name: part.transform.inverse(means[name] + s)}, points.x) for s in (step, -step)
-            )
+            moved = [part.transform.inverse(means[name] + side * _STEP * deviations[name]) for side in (1, -1)]
+            up, down = (self.formula(values | {name: each}, points.x) for each in moved)
             with np.errstate(invalid="ignore"):
                 up, down = np.nan_to_num([up - centre, centre - down], posinf=1e100, neginf=-1e100) / _STEP
-            errors[name] = np.where(np.abs(up) > np.abs(down), up, down)
-        return errors
+            changes[name] = np.where(np.abs(up) > np.abs(down), up, down)
+        return changes
+
+    def _errors(self, points: Points) -> dict[str, Array]:
+        return self._changes(points, {name: part.deviation(points) for name, part in self.parts.items()})
+
+    def noise_deviation(self, points: Points) -> Array:
+        changes = self._changes(points, {name: part.noise_deviation(points) for name, part in self.parts.items()})
+        return np.linalg.norm(list(changes.values()), axis=0)
 
     def variance(self, points: Points) -> Array:
         return np.square(list(self._errors(points).values())).sum(axis=0)

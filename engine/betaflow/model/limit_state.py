@@ -7,6 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from betaflow.arrays import Array
+from betaflow.model.derived import DerivedResponse
 from betaflow.model.problem import Problem
 from betaflow.model.worst_case import Box, WorstCase
 from betaflow.study.fuzzy import Fuzzy
@@ -25,7 +26,8 @@ _CUT_SCORE = 5.5  # a cut ends where only 2e-8 of the membership's area lies bey
 def combine(logic: Logic, margins: Mapping[str, Array]) -> Array:
     if isinstance(logic, str):
         return margins[logic]
-    return reduce(np.minimum if logic.kind == "or" else np.maximum, (combine(part, margins) for part in logic.parts))
+    margin = reduce(np.maximum if logic.kind == "and" else np.minimum, (combine(part, margins) for part in logic.parts))
+    return -margin if logic.kind == "nor" else margin
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,12 @@ class LimitState:
     best_case: bool = False
 
     @cached_property
+    def event(self) -> Logic:
+        return self.problem.event(self.logic)
+
+    @cached_property
     def modes(self) -> list[str]:
-        return modes_in(self.logic)
+        return modes_in(self.event)
 
     @cached_property
     def responses(self) -> dict[str, Metamodel]:
@@ -67,7 +73,7 @@ class LimitState:
             limit, scatter = self.problem.limit_moments(mode)
             stretch = float(model.transform.stretch(np.array(limit))) if model.transform.holds(limit) else np.inf
             floor = 1e-3 * float(model.transform(model.observed).std()) if isinstance(model, Fitted) else 0.0
-            typical = np.ma.masked_invalid(model.mean(self.problem.typical[:256]))
+            typical = np.ma.masked_invalid(model.mean(self.problem.typical[:512]))
             scales[name] = max(float(np.hypot(typical.std(), scatter / stretch)), floor) or 1.0
         return scales
 
@@ -80,10 +86,42 @@ class LimitState:
         is_plain = mode.formula is None and mode.response in self.surrogates
         return margin if is_plain else np.nan_to_num(margin, nan=UNDEFINED, posinf=1e9, neginf=-1e9)
 
-    def mode_margins(self, points: Points) -> dict[str, Array]:
-        """g = side·(limit - response)/scale for each mode, (points,), with both in the surrogate's transform."""
-        means = {response: model.mean(points) for response, model in self.responses.items()}
+    def _noise(self, count: int, rng: np.random.Generator | None) -> dict[str, Array]:
+        """A draw of the solver's own scatter in each fitted response, or none without `rng`."""
+        noisy = {name: fitted.noise for name, fitted in sorted(self.surrogates.items()) if fitted.noise}
+        return {name: noise * rng.standard_normal(count) for name, noise in noisy.items()} if rng else {}
+
+    def _mean(self, response: str, points: Points, noise: Mapping[str, Array]) -> Array:
+        model = self.responses[response]
+        return (
+            model.mean(points, noise)
+            if isinstance(model, DerivedResponse)
+            else model.mean(points) + noise.get(response, 0.0)
+        )
+
+    def mode_margins(self, points: Points, rng: np.random.Generator | None = None) -> dict[str, Array]:
+        """g = side·(limit - response)/scale for each mode, (points,), with both in the surrogate's transform.
+
+        With `rng`, the responses carry the solver's noise.
+        """
+        noise = self._noise(len(points), rng)
+        means = {response: self._mean(response, points, noise) for response in self.responses}
         return {n: self._margin(n, self._limit(n, points), means[self.problem.modes[n].response]) for n in self.modes}
+
+    def margin_of(self, inputs: Points, responses: Mapping[str, Array]) -> Array:
+        """g, (runs,), for given values of the fitted responses, with the other variables at their medians.
+
+        A mode without a value there counts as safe.
+        """
+        points, margins = self.problem.padded(inputs), {}
+        for name in self.modes:
+            mode = self.problem.modes[name]
+            known = np.all(
+                [np.isfinite(responses[part]) for part in self.problem.responses.parts(mode.response)], axis=0
+            )
+            values = self.model_of(name).transform(self.problem.response(mode.response, responses, points.x))
+            margins[name] = np.where(known, self._margin(name, self._limit(name, points), values), -UNDEFINED)
+        return combine(self.event, margins)
 
     @cached_property
     def _envelopes(self) -> dict[str, Envelope]:
@@ -95,17 +133,19 @@ class LimitState:
             if len(each.model.mean.centres)
         }
 
-    def mode_signs(self, points: Points) -> dict[str, Array]:
+    def mode_signs(self, points: Points, rng: np.random.Generator | None = None) -> dict[str, Array]:
         """Numbers with the signs of `mode_margins`. A surrogate is evaluated in full only where its sign is open."""
         signs: dict[str, Array] = {}
-        for response, model in self.responses.items():
+        noise = self._noise(len(points), rng)
+        for response in self.responses:
             limits = {n: self._limit(n, points) for n in self.modes if self.problem.modes[n].response == response}
             if (envelope := self._envelopes.get(response)) is None:
-                means = model.mean(points)
+                means = self._mean(response, points, noise)
             else:
                 fitted = self.surrogates[response]
                 features = fitted.features(points)
                 means, bounds = envelope(features)
+                limits = {name: limit - noise.get(response, 0.0) for name, limit in limits.items()}
                 clear = reduce(np.logical_and, (np.abs(limit - means) > bounds for limit in limits.values()))
                 rows = np.flatnonzero(~clear)
                 means[rows] = fitted.model.mean(features.T.take(rows, axis=1).T)
@@ -116,8 +156,12 @@ class LimitState:
         deviations = {response: model.deviation(points) for response, model in self.responses.items()}
         return {name: deviations[self.problem.modes[name].response] / self.scales[name] + 1e-12 for name in self.modes}
 
-    def margin_at(self, points: Points) -> Array:
-        return combine(self.logic, self.mode_margins(points))
+    def mode_noises(self, points: Points) -> dict[str, Array]:
+        noises = {response: model.noise_deviation(points) for response, model in self.responses.items()}
+        return {name: noises[self.problem.modes[name].response] / self.scales[name] for name in self.modes}
+
+    def margin_at(self, points: Points, rng: np.random.Generator | None = None) -> Array:
+        return combine(self.event, self.mode_margins(points, rng))
 
     @cached_property
     def _search(self) -> WorstCase | None:
@@ -130,14 +174,15 @@ class LimitState:
         points = self.problem.space.points(u)
         return points if self._search is None else self._search(points)
 
-    def margin(self, u: Array) -> Array:
-        return self.margin_at(self.points(u))
+    def margin(self, u: Array, rng: np.random.Generator | None = None) -> Array:
+        return self.margin_at(self.points(u), rng)
 
     def pessimistic_margin(self, u: Array) -> Array:
         """Negative wherever the surrogates leave failure at all plausible."""
         points = self.points(u)
         margins, deviations = self.mode_margins(points), self.mode_deviations(points)
-        return combine(self.logic, {name: margins[name] - 3 * deviations[name] for name in self.modes})
+        toward = {name: 3 if name in modes_in(self.logic) else -3 for name in self.modes}
+        return combine(self.event, {name: margins[name] - toward[name] * deviations[name] for name in self.modes})
 
 
 def interval_box(problem: Problem) -> Box | None:

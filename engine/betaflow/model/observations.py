@@ -22,18 +22,26 @@ class Observations:
     """Per response, the value and deviation predicted before each run, (runs, 2); NaN where there was none."""
     remote: dict[str, RemoteRuns] = field(default_factory=dict)
     """Per response, runs far from the question. They may help a fit, and are no evidence for a verdict."""
+    collapses: frozenset[str] = frozenset()
+    """The responses that say whether the solver failed in a certain way. They have a value where it did."""
 
     def __len__(self) -> int:
         return len(self.points)
 
+    def known(self, response: str) -> Array:
+        """Which runs have a value of the response, (runs,)."""
+        return np.isfinite(self.responses[response])
+
     @property
-    def succeeded(self) -> Array:
-        return np.all([np.isfinite(values) for values in self.responses.values()], axis=0)
+    def crashed(self) -> Array:
+        """The runs that failed in a way that no failure mode claims, and so say nothing, (runs,)."""
+        return ~np.any([self.known(name) for name in self.responses], axis=0)
 
     def first(self, count: int) -> "Observations":
         responses = {name: values[:count] for name, values in self.responses.items()}
         forecasts = {name: values[:count] for name, values in self.forecasts.items()}
-        return Observations(self.points[:count], responses, min(self.design, count), forecasts, self.remote)
+        design = min(self.design, count)
+        return replace(self, points=self.points[:count], responses=responses, design=design, forecasts=forecasts)
 
     def forecast(self, response: str) -> Array:
         return self.forecasts.get(response, np.full((len(self), 2), np.nan))

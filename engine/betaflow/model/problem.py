@@ -13,7 +13,7 @@ from betaflow.model.responses import Responses
 from betaflow.study.analysis import FuzzyState
 from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.model import Study
-from betaflow.study.system import parse_system
+from betaflow.study.system import Junction, Logic, modes_in, parse_system
 from betaflow.study.variables import Interval, Random
 from betaflow.surrogates.metamodel import Metamodel
 from betaflow.uncertainty.space import Points, Space
@@ -68,6 +68,16 @@ class Problem:
         self.system = parse_system(study.system, self.modes)
         self.space = Space(self.specs, study.correlation)
 
+    def event(self, logic: Logic) -> Logic:
+        """`logic`, less what a `solver_fails` mode outside it claims: responses have no value there."""
+        collapses = [name for name, mode in self.modes.items() if mode.response in self.responses.collapses]
+        others = tuple(name for name in collapses if name not in modes_in(logic))
+        return (
+            Junction("and", (logic, Junction("nor", others)))
+            if others and set(modes_in(logic)) - {*collapses}
+            else logic
+        )
+
     def _mode(self, study: Study, name: str) -> Mode:
         mode, expression = study.failure_modes[name], study.limit_expression(name)
         limit, parts, formula = mode.limit, [], None
@@ -84,7 +94,7 @@ class Problem:
             parts.append(f"fuzzy state of {name}")
             self.specs[parts[-1]] = _blur(mode.fuzzy_state)
         columns, constant = tuple(map(list(self.specs).index, parts)), limit if isinstance(limit, float) else 0.0
-        return Mode(mode.response, -1 if mode.above is None else 1, constant, columns, formula)
+        return Mode(mode.response, mode.side, constant, columns, formula)
 
     def _named(self, x: Array, names: Collection[str]) -> dict[str, Array | float]:
         return {**self.constants, **{name: x[:, self.space.names.index(name)] for name in names}}

@@ -35,6 +35,8 @@ class Responses:
     """The study's variables, less the names that a response takes to mean an output."""
     settings: Mapping[str, Surrogate]
     """Those that the study gives for single responses; under the key '', the shared ones."""
+    collapses: Mapping[str, bool | str]
+    """Fitted responses that say whether the solver failed in a certain way, each with its pattern."""
 
     def chain(self, response: str) -> list[str]:
         """The response and all that it is made of, each after those that it uses."""
@@ -42,16 +44,21 @@ class Responses:
         for name in reversed(self.derived):
             if name in needed:
                 needed |= self.derived[name].among({*self.extracted, *self.derived}) - self.variables
-        return [name for name in (*self.extracted, *self.derived) if name in needed]
+        return [name for name in (*self.collapses, *self.extracted, *self.derived) if name in needed]
 
     def parts(self, response: str) -> list[str]:
         """The extracted responses behind a response."""
-        return [name for name in self.chain(response) if name in self.extracted]
+        return [name for name in self.chain(response) if name not in self.derived]
 
     def applied_variables(self, response: str) -> set[str]:
         """The variables in the formulas between the extracted responses and this one."""
         formulas = [self.derived[name] for name in self.chain(response) if name in self.derived]
         return {name for formula in formulas for name in formula.among(self.variables)}
+
+    @property
+    def names(self) -> list[str]:
+        """All that the tables of runs have a column for."""
+        return [*self.extracted, *self.derived, *self.collapses]
 
     @cached_property
     def fitted(self) -> list[str]:
@@ -60,6 +67,8 @@ class Responses:
 
     def surrogate(self, response: str) -> Surrogate:
         """A fitted response's own settings, or else those of a response that is derived from it."""
+        if response in self.collapses:
+            return Surrogate()
         users = [response, *(name for name in self.derived if response in self.chain(name))]
         return next(self.settings[name] for name in (*users, "") if name in self.settings)
 
@@ -88,10 +97,10 @@ class _Builder:
         self.study, self.known = study, known
         widths = [w for each in (study.surrogate, *study.surrogate.responses.values()) for w in each.widths.values()]
         used = [*study.analysed_responses, *(w for w in widths if isinstance(w, str))]
-        self.given = {name: Response() for name in used} | study.responses
+        self.given = {name: Response() for name in used if name not in study.collapses} | study.responses
         self.widths = {w for w in widths if isinstance(w, str)}
         # In `{response: life, below: life}` the response is an output, although a variable has its name.
-        modes = study.failure_modes.values()
+        modes = [mode for mode in study.failure_modes.values() if not mode.solver_fails]
         compared = [m.limit for m in modes if m.limit == (self.given[m.response].source or m.response)]
         self.variables = frozenset(study.variables).difference(compared, known or ())
         self.applied = self.variables.difference(read, study.constants)
@@ -163,7 +172,9 @@ def build_responses(study: Study, read: Collection[str], known_outputs: Collecti
     except CycleError as error:
         raise InputError(f"responses use each other in a circle: {' -> '.join(error.args[1])}.") from None
     settings = {name: study.surrogate.of(name) for name in ("", *study.surrogate.responses)}
-    responses = Responses(builder.extracted, derived, study.analysed_responses, builder.variables, settings)
+    responses = Responses(
+        builder.extracted, derived, study.analysed_responses, builder.variables, settings, study.collapses
+    )
     in_use = {name for each in responses.analysed for name in responses.chain(each)}
     for name, own in settings.items():
         if name and name not in in_use:

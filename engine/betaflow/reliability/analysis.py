@@ -15,7 +15,7 @@ from betaflow.reliability.form import design_points
 from betaflow.reliability.monte_carlo import Tally
 from betaflow.reliability.sensitivity import influences
 from betaflow.reliability.simulation import Estimates, Progress, from_tally, simulate
-from betaflow.reliability.verdict import Verdict, judge
+from betaflow.reliability.verdict import Advice, Verdict, judge
 from betaflow.study.analysis import Simulation
 from betaflow.study.system import Logic
 from betaflow.surrogates.fitted import Fitted
@@ -63,14 +63,14 @@ def _bounds(worst: Verdict, best: Verdict) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Analysis:
-    """`more_runs` is the sentence that says how to get more solver runs; `doubts` are reasons that hold throughout."""
+    """`doubts` are reasons that hold throughout."""
 
     problem: Problem
     surrogates: Mapping[str, Fitted]
     runs: Observations
     settings: Simulation
     seed: int
-    more_runs: str
+    advice: Advice
     doubts: Sequence[str] = ()
     cores: int = 1
     progress: Progress = lambda _total: lambda _done: None
@@ -88,7 +88,8 @@ class Analysis:
             estimates = simulate(populations, self.settings, self.seed, self.cores, self.progress)
         else:
             estimates = from_tally(tally, len(states))
-        verdicts = [judge(a, band, self.more_runs) for a, band in zip(assessments, estimates.bands, strict=True)]
+        pairs = zip(assessments, estimates.bands, strict=True)
+        verdicts = [judge(a, band, self.advice, np.random.default_rng([self.seed, 12])) for a, band in pairs]
         return assessments, estimates, [replace(v, reasons=[*v.reasons, *self.doubts]) for v in verdicts]
 
     def _by_name(self, values: Sequence[Any]) -> dict[str, Any]:

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from betaflow.arrays import Array
+from betaflow.calibration import ENOUGH_NEAR
 from betaflow.model.limit_state import LimitState, combine
 from betaflow.model.observations import Observations
-from betaflow.reliability import exploration, failed_runs, proximity
+from betaflow.reliability.failed_runs import unknown_region
+from betaflow.reliability.hidden_regions import Findings
 from betaflow.reliability.population import Band, Population, populate
+from betaflow.reliability.proximity import mode_proximity
+from betaflow.reliability.subset_simulation import FLOOR
 
-UNSEEN = 0.05
-"""The share of a failure probability that may lie beyond the reach of refinement's runs."""
-_MATTERS = 0.05
+_MATTERS = 0.05  # of the largest mode's part in the limit state
 
 
 @dataclass(frozen=True)
@@ -22,44 +24,39 @@ class Assessment:
     band: Band
     """From the surrogates' error alone."""
     unknown: Array | None
-    """The samples in the region that failed runs leave unknown."""
+    """The samples in the pockets that failed runs leave unknown."""
     near: dict[str, int]
     """For each mode that shapes this limit state, the runs near its limit."""
+    findings: Findings
 
     @property
     def state(self) -> LimitState:
         return self.population.state
 
     @property
+    def is_sought(self) -> bool:
+        """Whether further regions are searched for. A mode that is not seen to fail leaves that to the system."""
+        return self.state.logic == self.state.problem.system or self.band.pf >= FLOOR
+
+    @property
     def unsupported(self) -> list[str]:
         """The modes that matter and have too few runs near their limit."""
-        return [name for name, count in self.near.items() if count < proximity.ENOUGH_NEAR]
-
-    def unexplored(self, *, thorough: bool) -> tuple[Array, float]:
-        """Directions in which a share of the failure probability could hide, and the distance along them.
-
-        Refinement is `thorough`, so that what satisfies it also satisfies the verdict.
-        """
-        far, usual, close = (exploration.radius(self.band.pf, share) for share in (UNSEEN, 0.2, 0.3))
-        distance, expected = (far, [close]) if thorough else (usual, [close, usual, far])
-        centre = self.population.density.shares @ self.population.density.centres
-        return exploration.unexplored(self.state, self.runs, centre, distance, expected), distance
+        return [name for name, count in self.near.items() if count < ENOUGH_NEAR]
 
 
 def _shaping_modes(population: Population) -> list[str]:
     """The modes whose limits make up a noticeable part of the limit state."""
-    margin = combine(population.state.logic, population.margins)
-    surface = population.weights * (np.abs(margin) <= np.quantile(np.abs(margin), 0.05))
-    shares = {name: float(surface @ (margins == margin)) for name, margins in population.margins.items()}
+    distance = np.abs(combine(population.state.event, population.margins))
+    surface = population.weights * (distance <= np.quantile(distance, 0.05))
+    shares = {name: float(surface @ (np.abs(margins) == distance)) for name, margins in population.margins.items()}
     return [name for name, share in shares.items() if share >= _MATTERS * max(shares.values())]
 
 
 def assess(state: LimitState, runs: Observations, samples: int, rng: np.random.Generator) -> Assessment:
-    population = populate(state, samples, rng)
-    near = {}
+    population, near = populate(state, samples, rng), {}
     for name in _shaping_modes(population):
-        distances = proximity.limit_distances(state.problem, state.surrogates, name, runs)
-        near[name] = min(int((each <= 1).sum()) for each in distances.values())
-    return Assessment(
-        population, runs, population.band(), failed_runs.unknown_region(state, runs, population.points), near
-    )
+        near[name] = min(
+            int(each.near.sum()) for each in mode_proximity(state.problem, state.surrogates, name, runs).values()
+        )
+    band, unknown = population.band(min(near.values())), unknown_region(state, runs, population.points)
+    return Assessment(population, runs, band, unknown, near, Findings(population, runs, band.pf))

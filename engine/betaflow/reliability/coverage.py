@@ -11,7 +11,7 @@ _TOGETHER = 0.98
 
 def coverage_gaps(inputs: Space, runs: Observations) -> list[str]:
     """A sentence for each variable whose range the runs fall well short of, and for variables that move as one."""
-    points, gaps = runs.points[runs.succeeded], []
+    points, gaps = runs.points[~runs.crashed], []
     # A random sample of this size falls short of this score less than once in a thousand times.
     score = min(max(-float(ndtri(min(7 / len(points), 0.5))), 0), 1.6)
     for j, name in enumerate(inputs.names):

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from betaflow.arrays import Array
+from betaflow.calibration import CONFIDENCE
 from betaflow.reliability.importance_sampling import Mixture
-from betaflow.reliability.population import CONFIDENCE
 from betaflow.surrogates.metamodel import Metamodel
 from betaflow.uncertainty.space import EDGE, Space
 
@@ -33,8 +33,9 @@ def response_distribution(inputs: Space, fitted: Metamodel, rng: np.random.Gener
     """
     u, weights = _tails(inputs, fitted, rng).draw(_SAMPLES, rng)
     u[:, inputs.intervals] = 0
-    defined = np.isfinite(t := fitted.mean(inputs.points(u)))
-    u, t, weights = u[defined], t[defined], weights[defined] / weights[defined].sum()
+    defined = np.isfinite(smooth := fitted.mean(points := inputs.points(u)))
+    u, smooth, weights = u[defined], smooth[defined], weights[defined] / weights[defined].sum()
+    t = smooth + fitted.noise_deviation(points[defined]) * rng.standard_normal(len(u))
     order = np.argsort(t)
     from_below = np.searchsorted(np.cumsum(weights[order]), ndtr(SCORES))
     from_above = len(t) - 1 - np.searchsorted(np.cumsum(weights[order[::-1]]), ndtr(-SCORES))
@@ -45,7 +46,7 @@ def response_distribution(inputs: Space, fitted: Metamodel, rng: np.random.Gener
     for _ in range(16 * len(inputs.intervals)):
         corner = u[near]
         corner[:, inputs.intervals] = EDGE * rng.choice([-1, 1], len(inputs.intervals))
-        moves.append((fitted.mean(inputs.points(corner)) - t[near]).reshape(len(SCORES), -1).mean(axis=1))
+        moves.append((fitted.mean(inputs.points(corner)) - smooth[near]).reshape(len(SCORES), -1).mean(axis=1))
     y, centre, inverse = fitted.transform.inverse(t), t[order[ranks]], fitted.transform.inverse
     mean = float(weights @ y)
     return {

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
@@ -11,9 +12,10 @@ import numpy as np
 from scipy.special import betaincinv
 
 from betaflow.arrays import Array
+from betaflow.calibration import CONFIDENCE
 from betaflow.model.limit_state import LimitState, combine
 from betaflow.reliability.importance_sampling import Mixture
-from betaflow.reliability.population import CONFIDENCE, Band
+from betaflow.reliability.population import Band
 from betaflow.study.system import Junction
 
 CHUNK = 1 << 15
@@ -67,11 +69,11 @@ class Counter:
     def _all_modes(self) -> LimitState:
         return replace(self.states[0], logic=Junction("or", tuple(self.states[0].problem.modes)))
 
-    def _margins(self, u: Array) -> list[Array]:
+    def _margins(self, u: Array, rng: np.random.Generator) -> list[Array]:
         if self.states[0].box is not None:
-            return [state.margin(u) for state in self.states]
-        margins = self._all_modes.mode_signs(self._all_modes.points(u))
-        return [combine(state.logic, margins) for state in self.states]
+            return [state.margin(u, deepcopy(rng)) for state in self.states]  # with the same noise
+        margins = self._all_modes.mode_signs(self._all_modes.points(u), rng)
+        return [combine(state.event, margins) for state in self.states]
 
     def _chunk(self, index: int, size: int) -> Tally:
         rng = np.random.Generator(np.random.SFC64([self.seed, 7, index]))
@@ -79,7 +81,7 @@ class Counter:
             u, weights = rng.standard_normal((self.states[0].dimensions, size)).T, np.ones(size)
         else:
             u, weights = self.density.draw(size, rng)
-        failed = np.array([margin < 0 for margin in self._margins(u)])
+        failed = np.array([margin < 0 for margin in self._margins(u, rng)])
         some = failed.any(axis=0)
         sums = {0: (float(weights[~some].sum()), float(np.square(weights[~some]).sum()))}
         packed = np.ascontiguousarray(np.packbits(failed[:, some], axis=0, bitorder="little").T)

@@ -48,7 +48,7 @@ def influences(population: Population) -> dict[str, Influence]:
     An importance factor is the mean squared share of a variable in the surface's normal: FORM's α² when it is flat.
     """
     state, space = population.state, population.state.problem.space
-    margin = combine(state.logic, population.margins)
+    margin = combine(state.event, population.margins)
     reach = float(np.quantile(np.abs(margin), _SURFACE_SHARE))
     close = np.abs(margin) < reach
     if not ((margin[close] < 0).any() and (margin[close] > 0).any()):

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from betaflow.calibration import CONFIDENCE
 from betaflow.model.limit_state import LimitState
 from betaflow.reliability.importance_sampling import Mixture
 from betaflow.reliability.monte_carlo import CHUNK, Counter, Tally
-from betaflow.reliability.population import CONFIDENCE, Band, Population
+from betaflow.reliability.population import Band, Population
 from betaflow.reliability.subset_simulation import FLOOR, subset_simulation
 from betaflow.study.analysis import Simulation
 
@@ -53,7 +54,8 @@ def _subsets(state: LimitState, samples: int, seed: int, cores: int) -> tuple[Ba
     """Independent runs, whose scatter gives the error: the usual formula ignores correlation between levels."""
 
     def run(index: int) -> tuple[float, int]:
-        found = subset_simulation(state.margin, state.dimensions, np.random.default_rng([seed, 8, index]), samples)
+        rng = np.random.default_rng([seed, 8, index])
+        found = subset_simulation(lambda u: state.margin(u, rng), state.dimensions, rng, samples)
         return found.probability, found.evaluations
 
     with ThreadPoolExecutor(cores) as pool:

@@ -67,7 +67,8 @@ class Findings:
     def responses(self) -> list[str]:
         """The responses in use and the fitted ones behind them, those of the most probable modes first."""
         leading = [self.study.failure_modes[name].response for name in self.modes]
-        return list(dict.fromkeys([*leading, *self.results.get("responses", ())]))
+        described = self.results.get("responses", {})
+        return [name for name in dict.fromkeys([*leading, *described]) if name in described]
 
     @cached_property
     def influences(self) -> dict[str, Any]:

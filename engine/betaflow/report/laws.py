@@ -47,6 +47,8 @@ def source_of(source: Spec | str) -> str:
 def condition(findings: Findings, name: str) -> str:
     """When a mode fails, in a few words."""
     mode = findings.study.failure_modes[name]
+    if mode.solver_fails:
+        return "the solver does" + ("" if mode.solver_fails is True else f", with “{mode.solver_fails}”")
     limit, unit = mode.limit, findings.response_unit(mode.response)
     if isinstance(limit, Fuzzy):
         core = " to ".join(map(text.as_given, dict.fromkeys(limit.outline[:2])))

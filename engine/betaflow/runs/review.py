@@ -7,6 +7,7 @@ from pathlib import Path
 
 from betaflow.errors import InputError, RunError
 from betaflow.outputs import Run
+from betaflow.runs.divergence import with_error_line
 from betaflow.runs.reading import OutputReader
 from betaflow.runs.store import SUCCEEDED, Store
 from betaflow.runs.unusable import BadOutput, Unreadable
@@ -39,13 +40,13 @@ class Reviewer:
         folder = folder or stored
         record = self._store.record(folder)
         log = (stored / LOG).relative_to(self._store.out).as_posix() if (folder / LOG).exists() else None
-        run = Run(run_id, record["inputs"], {}, record["failure"], log)
+        run = Run(run_id, record["inputs"], {}, record["failure"] and with_error_line(record["failure"], folder), log)
         if run.failure is not None:
             return Reading(run)
         try:
             return Reading(replace(run, outputs=self._reader.read(folder)))
         except BadOutput as problem:
-            return Reading(replace(run, failure=str(problem)), isinstance(problem, Unreadable))
+            return Reading(replace(run, failure=with_error_line(str(problem), folder)), isinstance(problem, Unreadable))
 
     def accept(self, run_id: str) -> None:
         """Take note of a good run in the store."""

@@ -15,6 +15,7 @@ from betaflow.errors import InputError, RunError, suggest
 from betaflow.model.extraction import cut_short, even_outputs
 from betaflow.outputs import Run
 from betaflow.runs.data_files import DataFiles
+from betaflow.runs.divergence import is_collapse
 from betaflow.runs.fingerprint import current_fingerprint
 from betaflow.runs.reading import OutputReader
 from betaflow.runs.review import Reviewer
@@ -98,6 +99,8 @@ class Runner:
         self._supervisors: list[Supervisor] = []
         self._idle: deque[Supervisor] = deque()
         self._stopped = False
+        self.collapses: Collection[bool | str] = ()
+        """The patterns of `solver_fails` modes. A run that fails in such a way is a result, and is never retried."""
         with _REGISTRY:
             _RUNNERS.add(self)
         weakref.finalize(self, _close, self._supervisors)
@@ -140,11 +143,14 @@ class Runner:
         def runs() -> Iterator[Run]:
             for run_id in self.store.runs():
                 yield (run := self._review.read(run_id).run)
-                if run.failure is not None:
+                if run.failure is not None and not self._collapsed(run.failure, self.store.folder(run_id)):
                     failed.add(run_id)
 
         short = cut_short(runs(), even_outputs(self._spec, self._wanted))
         return failed.union(short)
+
+    def _collapsed(self, failure: str, folder: Path) -> bool:
+        return any(is_collapse(pattern, failure, folder) for pattern in self.collapses)
 
     def forget(self, run_ids: Collection[str]) -> None:
         """Set runs aside with their logs, so that they are made again."""
@@ -244,7 +250,11 @@ class Runner:
         while self._retries or not self._review.proven:
             reading = self._review.read(job.id, folder)
             job = replace(job, attempt=self.store.record(folder)["attempt"] + 1)
-            if reading.run.failure is None or job.attempt > 1 + self._retries:
+            if (
+                (failure := reading.run.failure) is None
+                or job.attempt > 1 + self._retries
+                or self._collapsed(failure, folder)
+            ):
                 break
             if reading.unreadable and not self._review.proven:
                 # A retry is wasted if the settings are at fault. Wait for a good run to show that they are not.

@@ -23,6 +23,8 @@ def solver_summary(setup: Setup, remote_used: bool) -> dict[str, Any]:
     distinct = {tuple(row[name] for name in setup.roles.inputs) for row in rows if not row[layout.FAILURE]}
     failures = [failure_entry(setup, row) for row in rows if row[layout.FAILURE]]
     summary = {"runs": len(distinct) + len(failures), "failed": len(failures), "failures": failures}
+    if setup.study.collapses:
+        summary["collapsed"] = sum(any(row[name] > 0 for name in setup.study.collapses) for row in rows)
     if setup.study.is_table:
         return summary
     selection, before = stored_selection(setup), runs_before(setup)

@@ -13,6 +13,7 @@ from betaflow.model.extraction import cut_short, even_outputs, extract
 from betaflow.model.responses import names_in
 from betaflow.outputs import Output, Run
 from betaflow.runs.archive import read_responses
+from betaflow.runs.divergence import is_collapse
 from betaflow.stages import layout
 from betaflow.stages.frames import write_frame
 from betaflow.stages.hypercube import id_column, input_space
@@ -59,12 +60,22 @@ def response_values(setup: Setup, run: Run, nominal: dict[str, float]) -> dict[s
     return values
 
 
+def _collapses(setup: Setup, failure: str | None, log: str | None) -> dict[str, float]:
+    """1 for each way in which the solver failed and -1 for the others; NaN if it failed in none of them."""
+    folder = (setup.out / log).parent if log else None
+    found = {
+        name: failure is not None and is_collapse(each, failure, folder)
+        for name, each in setup.responses.collapses.items()
+    }
+    return {name: math.nan if failure and not any(found.values()) else 2.0 * so - 1 for name, so in found.items()}
+
+
 def extrema_rows(setup: Setup, runs: Iterable[Run], peers: Iterable[Run] = ()) -> list[dict[str, Any]]:
     """A row per run: id, inputs, responses, and why it failed. Lengths are also compared with those of `peers`."""
     rows: list[dict[str, Any]] = []
     refused: dict[str, InputError] = {}
     names, label, nominal = (
-        [*setup.responses.extracted, *setup.responses.derived],
+        setup.responses.names,
         id_column(setup),
         nominal_values(setup),
     )
@@ -76,7 +87,7 @@ def extrema_rows(setup: Setup, runs: Iterable[Run], peers: Iterable[Run] = ()) -
                 values = response_values(setup, run, nominal)
             except InputError as error:  # such as an empty window, which is no fault of the study in a short run
                 refused[run.id], values = error, dict.fromkeys(names, math.nan)
-            lost = [name for name in setup.responses.modelled if not math.isfinite(values[name])]
+            lost = [name for name in setup.responses.modelled if not math.isfinite(values.get(name, 0))]
             failure = run.failure or (f"the response '{lost[0]}' is not a finite number" if lost else None)
             row = {label: run.id} | {name: run.inputs.get(name, math.nan) for name in setup.roles.inputs}
             row |= {response_column(setup, name): value for name, value in values.items()}
@@ -90,6 +101,7 @@ def extrema_rows(setup: Setup, runs: Iterable[Run], peers: Iterable[Run] = ()) -
         row[layout.FAILURE] = short.get(row[label]) or row[layout.FAILURE]
         if row[layout.FAILURE]:
             row.update({response_column(setup, name): math.nan for name in names})
+        row |= _collapses(setup, row[layout.FAILURE], row[layout.LOG])
     return rows
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from betaflow.calibration import NARROW
 from betaflow.errors import InputError
 from betaflow.fault_tree.analysis import Analysis
 from betaflow.fault_tree.building import TooLarge, build, gate_diagrams
@@ -19,7 +20,7 @@ from betaflow.fault_tree.model import Link, Model, load_model
 from betaflow.fault_tree.writing import open_psa_text
 from betaflow.files import plain, write_text
 from betaflow.stages import layout
-from betaflow.stages.sources import NARROW, named
+from betaflow.stages.sources import named
 from betaflow.study.fault_tree import FaultTree
 from betaflow.study.system import Logic
 

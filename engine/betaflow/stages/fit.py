@@ -8,8 +8,8 @@ from betaflow.errors import InputError, RunError
 from betaflow.sampling.budget import least_runs, require_trainable
 from betaflow.stages import layout
 from betaflow.stages.frames import read_frame
-from betaflow.stages.hypercube import id_column, input_space
-from betaflow.stages.observations import design_observations
+from betaflow.stages.hypercube import id_column
+from betaflow.stages.observations import design_observations, problem_of
 from betaflow.stages.setup import Job
 from betaflow.surrogates.candidates import STEPS, validated_candidates
 from betaflow.surrogates.storage import save_surrogates
@@ -33,7 +33,7 @@ def run(job: Job) -> None:
     responses = job.responses
     response = next(name for name in responses.fitted if layout.slug(name) == job.part)
     settings = responses.surrogate(response)
-    sample = training_set(job.roles.inputs, design_observations(job, input_space(job)), response, settings)
+    sample = training_set(problem := problem_of(job), design_observations(job, problem.inputs), response)
     _require_runs(job, response, len(np.unique(sample.points.x, axis=0)))
     require_trainable([*map(responses.surrogate, responses.fitted)], len(sample.y))
     advance = progress.watcher.task("Searching for surrogates", STEPS * len(responses.fitted))

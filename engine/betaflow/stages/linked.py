@@ -33,7 +33,7 @@ def _simulation(job: Job, analyses: Mapping[str, Resonance | Interference]) -> A
     runs = all_observations(job, problem.inputs)
     surrogates = final_surrogates(job, problem, runs)
     doubts = coverage_gaps(problem.inputs, runs) if study.is_table else []
-    if failed := int((~runs.succeeded).sum()):
+    if failed := int(runs.crashed.sum()):
         doubts.append(f"{failed} solver runs failed, so the response is unknown there. Mend them, then --retry-failed.")
     for analysis in analyses.values():
         for name in analysis.responses:
@@ -43,7 +43,10 @@ def _simulation(job: Job, analyses: Mapping[str, Resonance | Interference]) -> A
             trends = response.setdefault("trends", {})
             for variable in analysis.variables - set(trends):
                 if variable in space.names:
-                    rng, points = np.random.default_rng([study.seed, 10]), problem.padded(runs.points[runs.succeeded])
+                    rng, points = (
+                        np.random.default_rng([study.seed, 10]),
+                        problem.padded(runs.points[runs.known(job.responses.parts(name)[0])]),
+                    )
                     model = problem.metamodel(name, surrogates)
                     trends[variable] = without_trend(space, model, variable, points, observed, rng)
                 elif _related(study, [variable]).intersection(space.names):

@@ -54,7 +54,7 @@ def design_observations(setup: Setup, inputs: Space) -> Observations:
     if thins(map(setup.responses.surrogate, setup.responses.fitted)) and len(points) > AUTO_TRAINING_RUNS:
         kept = telling_runs(points.z, responses.values(), AUTO_TRAINING_RUNS, setup.study.seed)
         points, responses = points[kept], {name: values[kept] for name, values in responses.items()}
-    return Observations(points, responses, len(points), remote=remote)
+    return Observations(points, responses, len(points), remote=remote, collapses=frozenset(setup.responses.collapses))
 
 
 def all_observations(setup: Setup, inputs: Space) -> Observations:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
@@ -37,8 +38,8 @@ FORMAT = 1
 def refinement_plan(setup: Setup, ledger: Ledger, selection: Sequence[Row], *, keep: bool) -> tuple[PlanFile, Any]:
     """`adopted` are the ledger's runs beyond the selection, such as those for another limit.
 
-    Each of the `rounds` has its input `values`, their `forecasts` and the `band` before it. It is written before it
-    is solved, so an interrupted study takes it up again and asks for nothing else.
+    Each of the `rounds` has its input `values`, their `forecasts`, and the `band` and the trainer's `memory`
+    before it. It is written before it is solved, so an interrupted study takes it up again.
     """
 
     def start() -> dict[str, Any]:
@@ -66,7 +67,7 @@ class _Enrichment:
         self.runs: Observations = design_observations(job, self.problem.inputs)
         self.ids: list[str] = []
         self._peers = [outline(run) for run in near_runs(job)]
-        responses = [response_column(job, name) for name in (*job.responses.extracted, *job.responses.derived)]
+        responses = [response_column(job, name) for name in job.responses.names]
         names = [id_column(job), *job.roles.inputs, *responses, layout.FAILURE, layout.LOG, layout.ORIGIN]
         names += [column for response in job.responses.fitted for column in forecast_columns(response)]
         self.table: dict[str, list[Any]] = {name: [] for name in names}
@@ -114,7 +115,7 @@ class _Enrichment:
 def _confirm_withheld(job: Job, ledger: Ledger, system: LimitState, runs: Observations) -> None:
     if not (names := unconfirmed(ledger)):
         return
-    points, store = runs.points[runs.succeeded], ledger.runner.store
+    points, store = runs.points[np.all([*map(runs.known, runs.responses)], axis=0)], ledger.runner.store
     for row in np.argsort(system.margin_at(system.problem.padded(points))):
         base = ledger.find(points.x[row].tolist())
         if store.has(store.identify(base)) and base.keys().isdisjoint(names):
@@ -135,6 +136,7 @@ def run(job: Job) -> None:
         state.add(values, [entry["given"] for entry in adopted], {}, "earlier", "Reading earlier runs")
         for number, each in enumerate(plan["rounds"], 1):
             history += [{"runs": state.made} | each["band"]] * (left > 0)
+            trainer.memory = deepcopy(each["memory"]) if left else trainer.memory
             left -= state.add_round(each, number, left)
         # A design alone is not enough to stop on: a round of runs has to leave its estimate in place.
         untested = math.inf if state.made <= job.budget.design_runs else None
@@ -148,11 +150,13 @@ def run(job: Job) -> None:
             if not len(step.values) or not left:
                 break
             expected = forecasts(problem, surrogates, step.values)
-            plan["rounds"].append(plain({"values": step.values, "forecasts": expected, "band": asdict(band)}))
+            plan["rounds"].append(
+                plain({"values": step.values, "forecasts": expected, "band": asdict(band), "memory": trainer.memory})
+            )
             file.save(plan)
             left -= state.add_round(plan["rounds"][-1], len(plan["rounds"]), left)
         _confirm_withheld(job, ledger, LimitState(problem, surrogates, problem.system), runs)
-    for name, fitted in trainer.with_validation(surrogates, runs).items():
+    for name, fitted in trainer.with_validation(surrogates).items():
         path = job.out / layout.REFINED_SURROGATE.format(part=layout.slug(name))
         save_surrogates(path, name, job.roles.inputs, [fitted])
     write_frame(job.out / layout.REFINEMENT_RUNS, state.table)

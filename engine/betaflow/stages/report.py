@@ -26,7 +26,7 @@ def _runs(job: Job) -> Runs:
     def column(name: str) -> list[Any]:
         return [row[name] for row in rows]
 
-    responses = [*job.responses.extracted, *job.responses.derived]
+    responses = job.responses.names
     return Runs(
         column(id_column(job)),
         {name: np.array(column(name), dtype=float) for name in job.study.variables if name in job.roles.inputs},

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from betaflow.calibration import NARROW
 from betaflow.errors import InputError
 from betaflow.files import plain
 from betaflow.fuzzy.resonance import (
@@ -21,7 +22,6 @@ from betaflow.fuzzy.resonance import (
 )
 from betaflow.stages.sources import (
     CURVE_POINTS,
-    NARROW,
     judged,
     law_of,
     named,

@@ -14,27 +14,13 @@ from betaflow.reliability.distribution import response_distribution
 from betaflow.reliability.sensitivity import sobol_indices
 from betaflow.stages import layout
 from betaflow.stages.accounting import roles_summary, solver_summary
+from betaflow.stages.advice import advice_for
 from betaflow.stages.observations import all_observations, problem_of, run_rows
 from betaflow.stages.sample import merged_tally
 from betaflow.stages.setup import Job
 from betaflow.stages.surrogates import final_surrogates, quality, validation
 
 FORMAT = 1
-
-
-def _more_runs(job: Job, failed: int) -> str:
-    """How this study's user gets more solver runs."""
-    study = job.study
-    if study.is_table:
-        return f"Run the points in {layout.NEXT_RUNS} and add them to the table." if study.suggests else "Add runs."
-    if not study.refines:
-        return "Remove `refinement: false`, so that runs are added where they help most."
-    if read_json(job.out / layout.REFINEMENT)["stopped"] == "settled":
-        first = "Mend the failed runs and use --retry-failed" if failed else "Lower refinement.tolerance"
-        return f"{first}, or add a design block with a larger design.spread."
-    rigid = {job.responses.surrogate(name).kind for name in job.responses.fitted} & {"rsm", "fsvr"}
-    other = ", or try the surrogate kind auto" if rigid else ""
-    return f"Raise refinement.max_runs from {job.budget.max_runs} (the runs so far are kept){other}."
 
 
 def run(job: Job) -> None:
@@ -45,7 +31,7 @@ def run(job: Job) -> None:
     gaps = coverage_gaps(problem.inputs, runs) if study.is_table else []
     product: dict[str, Any] = {"format": FORMAT, "roles": roles_summary(job)}
     if study.failure_modes:
-        unplaced = solver["failed"] - int((~runs.succeeded).sum())
+        unplaced = sum(not np.isfinite(list(failure["inputs"].values())).all() for failure in solver["failures"])
         lost = f"{unplaced} failed runs lack their inputs, so the region they leave unknown cannot be placed. Add them."
         analysis = Analysis(
             problem,
@@ -53,7 +39,7 @@ def run(job: Job) -> None:
             runs,
             study.simulation,
             study.seed,
-            _more_runs(job, solver["failed"]),
+            advice_for(job),
             gaps + [lost] * (unplaced > 0),
             job.cores,
             lambda total: progress.watcher.task("Simulating", total),
@@ -76,19 +62,23 @@ def run(job: Job) -> None:
     limits = limits.difference(job.roles.inputs, *map(job.responses.applied_variables, job.responses.analysed))
     shown = [name for name in problem.space.names if name in study.variables and name not in limits]
     series = product["validation"] = validation(problem, surrogates, runs)
+    described = [name for name in series if name not in study.collapses]
     with ThreadPoolExecutor(job.cores) as pool:
-        product["responses"] = dict(zip(series, pool.map(describe, series), strict=True))
+        product["responses"] = dict(zip(described, pool.map(describe, described), strict=True))
     product["surrogates"] = {
         name: quality(surrogates.get(name), each) | ({} if name in surrogates else {"of": job.responses.parts(name)})
         for name, each in series.items()
     }
     product["warnings"] = read_json(job.out / layout.WARNINGS) + gaps
-    if solver["failed"]:
-        product["warnings"].append(f"{solver['failed']} of {solver['runs']} solver runs failed.")
+    if crashed := solver["failed"] - solver.get("collapsed", 0):
+        product["warnings"].append(f"{crashed} of {solver['runs']} solver runs failed.")
     if any(failure["reason"].startswith(CUT_SHORT) for failure in solver["failures"]):
         product["warnings"].append("If good runs may be shorter than most, write solver.uneven: true.")
     rows = [row for row in run_rows(job) if row[layout.ORIGIN] != "remote" and not row[layout.FAILURE]]
-    fitted, good = int(runs.succeeded.sum()), len({tuple(row[name] for name in job.roles.inputs) for row in rows})
+    fitted, good = (
+        int(np.all([*map(runs.known, runs.responses)], axis=0).sum()),
+        len({tuple(row[name] for name in job.roles.inputs) for row in rows}),
+    )
     if fitted < good:
         product["warnings"].append(
             f"The surrogates rest on {fitted:,} of {good:,} good runs, the extremes among them. "

@@ -20,6 +20,7 @@ from betaflow.stages.setup import Job, Setup
 def open_ledger(setup: Setup, purpose: str = "") -> Iterator[Ledger]:
     spec = setup.called_solver
     with Runner(spec, setup.folder, setup.out, setup.responses.outputs, setup.fingerprint, purpose) as runner:
+        runner.collapses = list(setup.study.collapses.values())
         named = named_variables(spec, setup.folder)
         yield Ledger(runner, setup.roles, named, default_inputs(spec), closed=not sees_all_variables(spec))
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from betaflow.calibration import NARROW
 from betaflow.errors import InputError
 from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.variables import Random, Variable, constant_value
 from betaflow.uncertainty.distributions import Marginal, marginal
 from betaflow.uncertainty.tabulated import Tabulated
 
-NARROW = 0.25
 CURVE_POINTS = 161
 _ACCURATE = 1e-5
 

@@ -20,7 +20,16 @@ def run(job: Job) -> None:
     runs, settings = design_observations(job, problem.inputs), job.study.refinement or Refinement()
     settings = settings.model_copy(update={"batch": settings.batch or _BATCH})
     rng = np.random.default_rng([job.study.seed, 3, len(runs)])
-    step = next_step(problem, final_surrogates(job, problem, runs), runs, settings, None, rng)
+    step = next_step(
+        problem,
+        final_surrogates(job, problem, runs),
+        runs,
+        settings,
+        None,
+        rng,
+        job.study.hybrid.alpha_cuts,
+        at_once=True,
+    )
     ids = read_frame(job.out / layout.EXTREMA)[id_column(job)]
     room = max(settings.max_runs - len(ids), 0) if settings.is_capped else None
     taken = [int(run_id) for run_id in ids if run_id.isdecimal()]

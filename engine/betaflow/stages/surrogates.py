@@ -10,7 +10,7 @@ from betaflow.active_learning.refitting import SurrogateTrainer
 from betaflow.arrays import Array
 from betaflow.model.observations import Observations
 from betaflow.model.problem import Problem
-from betaflow.reliability.proximity import nearest_limits
+from betaflow.reliability.proximity import proximities
 from betaflow.stages import layout
 from betaflow.stages.setup import Setup
 from betaflow.surrogates.fitted import Fitted
@@ -39,31 +39,41 @@ def validation(problem: Problem, surrogates: Mapping[str, Fitted], runs: Observa
 
     Derived responses have them with the variables that are applied after the solver at their medians.
     """
-    distances, x = nearest_limits(problem, surrogates, runs), problem.padded(runs.points[runs.succeeded]).x
-    series = {
-        "observed": {name: fitted.observed for name, fitted in surrogates.items()},
-        "held_out": {n: np.array(f.details.get("held_out", f.held_out), dtype=float) for n, f in surrogates.items()},
-        "forecast": {name: runs.forecast(name)[runs.succeeded, 0] for name in surrogates},
-    }
-    return {
-        name: {key: problem.response(name, values, x) for key, values in series.items()}
-        | {"near_limit": np.all([distances[part] <= 1 for part in problem.responses.parts(name)], axis=0)}
-        for name in dict.fromkeys([*surrogates, *problem.responses.analysed])
-    }
+    near, found = proximities(problem, surrogates, runs), {}
+    for name in dict.fromkeys([*surrogates, *problem.responses.analysed]):
+        parts = {part: surrogates[part] for part in problem.responses.parts(name)}
+        known = runs.known(next(iter(parts)))
+        series = {
+            "observed": {part: fitted.observed for part, fitted in parts.items()},
+            "held_out": {p: np.array(f.details.get("held_out", f.held_out), dtype=float) for p, f in parts.items()},
+            "forecast": {part: runs.forecast(part)[known, 0] for part in parts},
+        }
+        x = problem.padded(runs.points[known]).x
+        found[name] = {key: problem.response(name, values, x) for key, values in series.items()}
+        found[name]["near_limit"] = np.all([near[part].near for part in parts], axis=0)
+        found[name]["outlying"] = np.any([near[part].outlying > 0 for part in parts], axis=0)
+    return found
 
 
 def quality(fitted: Fitted | None, series: Mapping[str, Array]) -> dict[str, Any]:
-    """Errors on runs that neither the fit nor its tuning saw, in the response's unit."""
-    observed, held_out, near = series["observed"], series["held_out"], series["near_limit"]
+    """Errors on runs that neither the fit nor its tuning saw, in the response's unit. Probes far out are left out."""
+    observed, held_out, near = (series[key][~series["outlying"]] for key in ("observed", "held_out", "near_limit"))
     errors, variance = observed - held_out, float(observed.var())
     choices = asdict(fitted.recipe) | fitted.details if fitted else {"kind": "derived", "transform": "none"}
-    logarithmic = choices["transform"] == "log"
-    return {
-        **{key: value for key, value in choices.items() if value is not None and key != "held_out"},
-        "runs": len(errors),
+    choices = {key: value for key, value in choices.items() if value is not None and key != "held_out"}
+    choices |= {"runs": len(series["observed"]), "runs_near_limit": int(near.sum())}
+    if choices["kind"] == "classifier":
+        return choices | {
+            "runs_failed": int((series["observed"] > 0).sum()),
+            "cv_misclassified": int((observed * held_out < 0).sum()),
+        }
+    with np.errstate(invalid="ignore", divide="ignore"):
+        relative = np.sqrt(np.mean(np.log(held_out / observed) ** 2)) if choices["transform"] == "log" else None
+    return choices | {
         "cv_rmse": np.sqrt(np.mean(errors**2)),
-        "cv_relative_error": np.sqrt(np.mean(np.log(held_out / observed) ** 2)) if logarithmic else None,
+        "cv_relative_error": relative,
         "cv_r2": 1 - np.mean(errors**2) / variance if variance else None,
-        "runs_near_limit": int(near.sum()),
         "cv_rmse_near_limit": np.sqrt(np.mean(errors[near] ** 2)) if near.any() else None,
+        "noise": fitted
+        and fitted.noise * float(np.median(fitted.transform.stretch(observed[near] if near.any() else observed))),
     }

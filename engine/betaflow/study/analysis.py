@@ -1,6 +1,7 @@
 """Settings of the reliability analysis: failure modes, design, surrogates, refinement and simulation."""
 
 import math
+import re
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
@@ -42,7 +43,7 @@ class FuzzyState(Section):
 class FailureMode(Section):
     """One way to fail."""
 
-    response: str
+    compared: str | None = Field(default=None, alias="response")
     """A response, or a scalar output of the solver."""
     above: Limit | None = None
     """Fails when the response exceeds this number, variable, expression of variables or fuzzy number."""
@@ -50,14 +51,41 @@ class FailureMode(Section):
     """Fails when the response is less than this."""
     fuzzy_state: FuzzyState | None = None
     """Weights each sample by a membership of its margin."""
+    solver_fails: Literal[True] | Annotated[str, Field(min_length=1, max_length=10_000)] | None = None
+    """In place of a response and a limit: fails where the solver does, as when a collapse keeps it from converging.
+    A regular expression that a failed run's log or error must hold, or `true` for any failed run. A timeout, a kill
+    or a lost licence never counts."""
+
+    @property
+    def response(self) -> str:
+        """For `solver_fails`, the name of a response that is 1 for such a run and -1 for a successful one."""
+        return self.compared or f"solver fails{'' if self.solver_fails is True else f': {self.solver_fails}'}"
+
+    @property
+    def side(self) -> int:
+        """1 if it fails above the limit, and -1 if below."""
+        return 1 if self.below is None else -1
 
     @property
     def limit(self) -> float | str | Fuzzy:
-        return next(limit for limit in (self.above, self.below) if limit is not None)
+        return next((limit for limit in (self.above, self.below) if limit is not None), 0.0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.above is None) == (self.below is None):
+        if self.solver_fails:
+            if any(each is not None for each in (self.compared, self.above, self.below, self.fuzzy_state)):
+                raise ValueError(
+                    "solver_fails stands alone. Make the response and its limit a failure mode of their own"
+                )
+            try:
+                re.compile(str(self.solver_fails))
+            except (re.error, RecursionError, OverflowError) as error:
+                raise ValueError(
+                    f"solver_fails is no regular expression: {error}. Put a \\ before * and brackets"
+                ) from None
+        elif not self.compared:
+            raise ValueError("give a response with its limit, or solver_fails")
+        elif (self.above is None) == (self.below is None):
             raise ValueError("give exactly one of above and below. For a band, make two failure modes")
         return self
 

@@ -96,6 +96,11 @@ class Study(Section):
         values = {name: constant_value(spec) for name, spec in self.variables.items()}
         return {name: value for name, value in values.items() if value is not None}
 
+    @property
+    def collapses(self) -> dict[str, bool | str]:
+        """The response of each `solver_fails` mode, with its pattern."""
+        return {mode.response: mode.solver_fails for mode in self.failure_modes.values() if mode.solver_fails}
+
     def sections(self, *names: str) -> dict[str, Any]:
         """The named sections as JSON data."""
         return self.model_dump(mode="json", by_alias=True, include=set(names))
@@ -185,6 +190,8 @@ class Study(Section):
         fuzzy = [*self.variables.values(), *(mode.limit for mode in self.failure_modes.values())]
         if self.hybrid.alpha_cuts and not (self.failure_modes and any(isinstance(each, Fuzzy) for each in fuzzy)):
             raise ValueError("hybrid.alpha_cuts: this needs a failure mode, and a fuzzy variable or limit")
+        if self.hybrid.method != "simulation" and self.collapses:
+            raise ValueError(f"hybrid.method: {self.hybrid.method} needs slopes, which solver_fails lacks. Remove it")
         if self.hybrid.method != "simulation" and self.is_table:
             raise ValueError(
                 f"hybrid.method: {self.hybrid.method} makes runs of its own, which a table cannot. Remove it"

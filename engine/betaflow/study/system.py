@@ -12,9 +12,9 @@ MAX_DEPTH = 50
 
 @dataclass(frozen=True)
 class Junction:
-    """Fails when all (`and`) or any (`or`) of its parts fail."""
+    """Fails when all (`and`), any (`or`) or none (`nor`) of its parts fail. Studies write only the first two."""
 
-    kind: Literal["and", "or"]
+    kind: Literal["and", "or", "nor"]
     parts: tuple["Junction | str", ...]
 
 

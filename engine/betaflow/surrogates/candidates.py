@@ -1,25 +1,29 @@
 """Which surrogates to try for a response."""
 
+import contextlib
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from betaflow.arrays import Array
 from betaflow.errors import InputError
 from betaflow.study.analysis import Search, Surrogate
 from betaflow.surrogates.fitted import Fitted, Recipe, ranked
-from betaflow.surrogates.kriging import PIECEWISE
+from betaflow.surrogates.kriging import PIECEWISE, NoPieces
 from betaflow.surrogates.polynomial import quadratic_size
-from betaflow.surrogates.training import TrainingSet, fit, validate
+from betaflow.surrogates.training import TrainingSet, fit, fit_boundary, fit_process, validate
 from betaflow.surrogates.transforms import logarithm, shifted_logarithm
+from betaflow.uncertainty.space import Points
 
 KINDS = ("kriging", "rsm", "fsvr")
 STEPS = 3
 """How often `validated_candidates` reports progress."""
 _VARIANTS = (("gaussian", "constant"), ("gaussian", "linear"), ("gaussian", "sparse"), ("matern32", "constant"))
 _WITH_REMOTE = (("matern52", "sparse"), ("gaussian", "linear"))
-_PILOT_RUNS = 200
 _CLEARLY_WORSE = 0.7  # in loss, about twice the error
+_RUNS_PER_RIDGE_ENTRY = 3
+_MOST_RIDGES = 4
 
 
 def _transforms(sample: TrainingSet, settings: Surrogate) -> list[str]:
@@ -38,7 +42,42 @@ def _feature_sets(sample: TrainingSet) -> list[str]:
     return ["values"] if affine or np.abs(sample.points.z).max() > 9 else ["values", "scores"]
 
 
-def _kriging(sample: TrainingSet, settings: Surrogate, seed: int, limits: Sequence[float]) -> list[Fitted]:
+def is_exact(fitted: Fitted) -> bool:
+    """Whether the held-out errors are down to rounding, so that no other candidate can do better."""
+    return bool(np.abs(fitted.residuals).max() <= 1e-6 * fitted.transform(fitted.observed).std())
+
+
+def _active_subspace(fitted: Fitted, sample: TrainingSet, count: int) -> Array:
+    """The directions, (features, count), in which a surrogate's slope mostly lies (Constantine 2015)."""
+    own = sample.features(fitted.recipe)
+    spread = np.where(np.ptp(own, axis=0) > 0, own.std(axis=0), 1)
+    moved = np.vstack([own, *(own + 0.01 * step for step in np.diag(spread))])
+    values = fitted.mean(Points(moved, moved)).reshape(-1, len(own))
+    slopes = values[1:] - values[0]
+    slopes *= np.sqrt(sample.weights) / (np.linalg.norm(slopes, axis=0) + 1e-300)
+    return np.linalg.svd(slopes, full_matrices=False)[0][:, :count] / spread[:, None]
+
+
+def with_ridges(leader: Fitted, sample: TrainingSet) -> list[Fitted]:
+    runs, inputs = sample.points.x.shape
+    count = min(runs // (_RUNS_PER_RIDGE_ENTRY * inputs), _MOST_RIDGES, inputs - 1)
+    if count < 1 or inputs < 3:
+        return []
+    recipe = Recipe("kriging", leader.recipe.features, leader.recipe.transform, "matern52", "linear", ridges=count)
+    return [fit_process(recipe, sample, _active_subspace(leader, sample, count))]
+
+
+def in_pieces(like: Recipe, sample: TrainingSet, trends: Collection[str] = PIECEWISE) -> list[Fitted]:
+    """Kriging on trends with kinks or a jump, where the runs show any."""
+    base = Recipe("kriging", like.features, like.transform, "matern52", core=like.core)
+    found = []
+    for trend in trends:
+        with contextlib.suppress(NoPieces):
+            found.append(fit_process(replace(base, trend=trend), sample))
+    return found
+
+
+def _kriging(sample: TrainingSet, settings: Surrogate, limits: Sequence[float]) -> list[Fitted]:
     """First the features and transform, with a sparse trend; then other kernels and trends for the best of those."""
     recipes = []
     for features in _feature_sets(sample):
@@ -47,25 +86,26 @@ def _kriging(sample: TrainingSet, settings: Surrogate, seed: int, limits: Sequen
         if settings.transform == "auto" and shifted_logarithm(sample.features(base), sample.y)[1] > 3:
             transforms.append("shifted_log")
         recipes += [replace(base, transform=transform) for transform in transforms]
-    found = [fit(recipe, sample, settings.search, seed) for recipe in recipes]
-    for leader in ranked(found, sample.weights, limits)[: 2 if len(sample.y) <= 100 else 1]:
-        variants = [replace(leader.recipe, kernel=kernel, trend=trend) for kernel, trend in _VARIANTS]
-        found += [fit(recipe, sample, settings.search, seed) for recipe in variants]
-    if np.median(np.abs(found[0].deviations)) > 1e-6 * found[0].transform(sample.y).std():
-        pieces = [fit(replace(recipes[0], trend=trend), sample, settings.search, seed) for trend in PIECEWISE]
-        found += [fitted for fitted in pieces if fitted.model.mean.partition]
+    found = [fit_process(recipe, sample) for recipe in recipes]
+    leaders = ranked(found, sample.weights, limits)[:2]
+    if is_exact(leaders[0]):
+        return found
+    has_outlying = sample.outlying.any() and (sample.outlying == 0).sum() >= sample.points.x.shape[1] + 4
+    for leader in leaders[: 2 if len(sample.y) <= 60 else 1]:
+        found += [
+            fit_process(replace(leader.recipe, kernel=kernel, trend=trend), sample) for kernel, trend in _VARIANTS
+        ]
+    found += [fit_process(replace(leaders[0].recipe, core=True), sample)] if has_outlying else []
+    found += with_ridges(ranked(found, sample.weights, limits)[0], sample)
+    # The pieces of a response may be simple in another scale than the whole is.
+    for like in dict.fromkeys(replace(leaders[0].recipe, transform=each) for each in _transforms(sample, settings)):
+        found += in_pieces(like, sample)
+        found += in_pieces(replace(like, core=True), sample, ["kinks"]) if has_outlying else []
     for transform in _transforms(sample, settings) if sample.remote and len(sample.remote.y) else ():
         # They compete like any other candidate, on the held-out runs that are not remote.
         recipes = [Recipe("kriging", "values", transform, kernel, trend, remote=True) for kernel, trend in _WITH_REMOTE]
-        found += [fit(recipe, sample, settings.search, seed) for recipe in recipes]
+        found += [fit_process(recipe, sample) for recipe in recipes]
     return found
-
-
-def pilot(sample: TrainingSet, like: Recipe, limits: Sequence[float]) -> Fitted:
-    """One quick Kriging of the latest runs, in the scale of the recipe `like` where that reaches the limits."""
-    log = logarithm(sample.y) if like.transform != "none" else None
-    transform = "log" if log and all(map(log.holds, limits)) else "none"
-    return fit(Recipe("kriging", like.features, transform, "matern52", "sparse"), sample[-_PILOT_RUNS:], Search(), 0)
 
 
 def _quadratic(sample: TrainingSet, settings: Surrogate, seed: int) -> list[Fitted]:
@@ -94,16 +134,16 @@ def quick_candidates(
     seed: int,
     kinds: Collection[str] = KINDS,
     limits: Sequence[float] = (),
-    tuned: Sequence[Fitted] = (),
 ) -> list[Fitted]:
-    """Candidates of the `kinds` that the settings allow. Fuzzy ν-SVRs in `tuned` lend their parameters."""
+    """Candidates of the `kinds` that the settings allow."""
+    if sample.is_binary:
+        return [fit_boundary(sample)]
     kinds = kinds if settings.kind == "auto" else [settings.kind]
-    found = _kriging(sample, settings, seed, limits) if "kriging" in kinds else []
+    found = _kriging(sample, settings, limits) if "kriging" in kinds else []
     found += _quadratic(sample, settings, seed) if "rsm" in kinds else []
     if "fsvr" in kinds:
-        known = {fitted.recipe: fitted.details for fitted in tuned if fitted.recipe.kind == "fsvr"}
         recipes = [Recipe("fsvr", transform=transform) for transform in _transforms(sample, settings)]
-        found += [fit(recipe, sample, _search(settings), seed, known.get(recipe)) for recipe in recipes]
+        found += [fit(recipe, sample, _search(settings), seed) for recipe in recipes]
     return found
 
 

@@ -23,10 +23,13 @@ class Ensemble:
     def _departures(self, features: Array) -> Array:
         features = np.asfortranarray(features)
         departures = np.array([member(features) for member in self.members]) - self.mean(features)
-        return departures / np.sqrt(len(self.members))
+        return departures * np.sqrt((len(self.members) - 1) / len(self.members))
 
     def predict_variances(self, features: Array) -> Array:
-        """The members' mean squared departure plus misfit², (points,), at `features`, (points, dimensions)."""
+        """The jackknife variance (K - 1)/K·Σ(fₖ - f)² of the K members (Efron and Stein 1981), plus misfit².
+
+        It is (points,), at `features`, (points, dimensions).
+        """
         return (self._departures(features) ** 2).sum(axis=0) + self.misfit**2
 
     def predict_covariance(self, features: Array) -> Array:

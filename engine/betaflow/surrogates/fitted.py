@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from betaflow.arrays import Array
+from betaflow.calibration import LEAST_INFLATION
+from betaflow.surrogates.classifier import Classifier
 from betaflow.surrogates.ensemble import Ensemble
 from betaflow.surrogates.kriging import Kriging
 from betaflow.surrogates.metamodel import Metamodel
@@ -15,7 +17,9 @@ from betaflow.surrogates.transforms import Transform
 from betaflow.uncertainty.space import Points
 
 _TAIL = 4  # degrees of freedom of the Student law that scores held-out errors
-_LEAST_INFLATION = 0.7
+_MEDIAN_SQUARE = 0.455  # of a standard normal variable
+_HEAVY_TAILS = 2.0  # the mean squared error over what its median implies; 50 normal errors pass it once in 50 times
+_RUNS_TO_TELL_NOISE = 30  # with fewer, or under three for each input, a nugget may as well be misfit
 
 
 def with_levels(features: Array, levels: Array) -> Array:
@@ -36,6 +40,10 @@ class Recipe:
     cross_terms: bool | None = None
     remote: bool | None = None
     """Whether runs far from the question are among the data."""
+    core: bool | None = None
+    """Whether the trend's terms were chosen without the outlying runs."""
+    ridges: int | None = None
+    """The number of oblique directions that the kernel has learnt."""
 
     def select(self, points: Points, inputs: int) -> Array:
         return (points.x if self.features == "values" else points.z)[:, :inputs]
@@ -51,7 +59,7 @@ class Fitted(Metamodel):
 
     recipe: Recipe
     transform: Transform
-    model: Kriging | Ensemble
+    model: Kriging | Ensemble | Classifier
     observed: Array
     residuals: Array
     """Each run's error when it was held out."""
@@ -66,10 +74,28 @@ class Fitted(Metamodel):
     levels: Array = field(default_factory=lambda: np.empty(0))
     """The question's values of the constants that remote runs had otherwise. They are the model's last features."""
 
+    projection: Array = field(default_factory=lambda: np.empty((0, 0)))
+    """(inputs, further features). Those follow the inputs among the model's features."""
+    noise: float = 0.0
+    """The standard deviation of the solver's own scatter, in the transformed response."""
+    misfit: float | None = None
+    """The part of Kriging's nugget, as a variance, that is not noise. None stands for all of it."""
+
     def features(self, points: Points) -> Array:
         """What the model takes, (points, features)."""
-        own = self.recipe.select(points, len(self.model.mean.shift) - len(self.levels))
+        own = self.recipe.select(points, len(self.model.mean.shift) - len(self.levels) - self.projection.shape[1])
+        if self.projection.size:
+            return np.vstack([own.T, self.projection.T @ own.T]).T
         return with_levels(own, self.levels)
+
+    @property
+    def _misfit(self) -> float:
+        if self.misfit is not None or not isinstance(self.model, Kriging):
+            return self.misfit or 0.0
+        return self.model.variance * self.model.nugget
+
+    def noise_deviation(self, points: Points) -> Array:
+        return np.full(len(points), self.noise)
 
     def mean(self, points: Points) -> Array:
         return self.model.mean(self.features(points))
@@ -85,12 +111,15 @@ class Fitted(Metamodel):
         """c²·σ² plus, where the trend has a jump, the variance from not knowing on which side a point lies."""
         features = self.features(points)
         jumps = np.square(self.model.mean.jump_errors(features)).sum(axis=0)
-        return self._factors(features) ** 2 * self.model.predict_variances(features) + jumps
+        return self._factors(features) ** 2 * (self.model.predict_variances(features) + self._misfit) + jumps
 
     def covariance(self, points: Points) -> Array:
         factors = self._factors(features := self.features(points))
         jumps = self.model.mean.jump_errors(features)
-        return np.outer(factors, factors) * self.model.predict_covariance(features) + jumps.T @ jumps
+        return (
+            np.outer(factors, factors) * (self.model.predict_covariance(features) + self._misfit * np.eye(len(points)))
+            + jumps.T @ jumps
+        )
 
     @property
     def held_out(self) -> Array:
@@ -105,21 +134,39 @@ class Fitted(Metamodel):
         losses = np.log(deviations) + (_TAIL + 1) / 2 * np.log1p(scores**2 / _TAIL)
         return float(np.average(losses, weights=weights)) + self.optimism
 
-    def calibrated(self, weights: Array, unseen_scores: Array) -> "Fitted":
+    def calibrated(self, weights: Array, overconfidence: float) -> "Fitted":
         """With its error estimate scaled to what happened near the limit.
 
-        `weights` favour the runs there. `unseen_scores` are recent errors, over the deviations predicted before the
-        solver ran: no tuning can have flattered those.
+        `weights` favour the runs there. `overconfidence` is by how much recent errors exceeded their forecasts.
         """
-        recent = float(np.sqrt(np.mean(np.minimum(unseen_scores**2, 25)))) if len(unseen_scores) else 1.0
+        if isinstance(self.model, Classifier):
+            return self
         if isinstance(self.model, Ensemble):
             misfit = float(np.sqrt(np.average(self.residuals**2, weights=weights)))
             model = replace(self.model, misfit=max(misfit, 1e-8 * self.model.misfit))
-            return replace(self, model=model, inflation=max(recent, _LEAST_INFLATION))
+            return replace(self, model=model, inflation=max(overconfidence, LEAST_INFLATION))
         scores = self.residuals / self.deviations
         roughness, factors = fit_roughness(self.model.mean.centres[: len(scores)], scores)
         held_out = float(np.sqrt(np.average((scores / factors) ** 2, weights=weights)))
-        return replace(self, inflation=max(held_out, recent, _LEAST_INFLATION), roughness=roughness)
+        inflation = max(held_out, overconfidence, LEAST_INFLATION)
+        return replace(self, inflation=inflation, roughness=roughness, **self._split_nugget(self.model, weights))
+
+    def _split_nugget(self, model: Kriging, weights: Array) -> dict[str, Any]:
+        """Noise scatters all runs alike. Where a few carry the held-out error, as at a jump, the rest is misfit."""
+        scores, nugget = self.residuals / self.deviations, model.variance * model.nugget
+        inputs, squares = (
+            len(model.mean.shift) - self.projection.shape[1],
+            float(np.average(scores**2, weights=weights)),
+        )
+        if (
+            len(scores) < max(_RUNS_TO_TELL_NOISE, 3 * inputs)
+            or nugget < (1e-3 * self.transform(self.observed).std()) ** 2
+        ):
+            return {}
+        typical = np.quantile(self.residuals**2, 0.5, weights=weights, method="inverted_cdf") / _MEDIAN_SQUARE
+        if np.average(self.residuals**2, weights=weights) <= _HEAVY_TAILS * typical:
+            return {"noise": float(np.sqrt(nugget * min(squares, 1.5))), "misfit": 0.0}
+        return {"noise": float(np.sqrt(min(typical, nugget))), "misfit": float(max(nugget - typical, 0))}
 
 
 def ranked(candidates: Sequence[Fitted], weights: Array | None = None, limits: Sequence[float] = ()) -> list[Fitted]:

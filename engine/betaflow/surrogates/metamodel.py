@@ -23,6 +23,13 @@ class Metamodel(Protocol):
     def covariance(self, points: Points) -> Array:
         """The covariance of its errors, (points, points)."""
 
+    def noise_deviation(self, points: Points) -> Array:
+        """The standard deviation of the solver's own scatter about the mean, as from remeshing, (points,).
+
+        It is no error of the prediction: it averages out, and is itself a part of the failure probability.
+        """
+        return np.zeros(len(points))
+
     def deviation(self, points: Points) -> Array:
         """The standard deviation of the error, (points,)."""
         return np.sqrt(self.variance(points))

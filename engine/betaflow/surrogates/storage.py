@@ -10,6 +10,7 @@ import numpy as np
 
 from betaflow.arrays import Array
 from betaflow.files import atomic, plain, require_format
+from betaflow.surrogates.classifier import Classifier
 from betaflow.surrogates.ensemble import Ensemble
 from betaflow.surrogates.expansion import Expansion, Partition
 from betaflow.surrogates.fitted import Fitted, Recipe
@@ -21,7 +22,8 @@ FORMAT = 2
 _RENAMED = {"flattery": "optimism"}
 """Fields of format 1."""
 _TYPES = {
-    kind.__name__: kind for kind in (Fitted, Recipe, Transform, Kriging, Roughness, Ensemble, Expansion, Partition)
+    kind.__name__: kind
+    for kind in (Classifier, Fitted, Recipe, Transform, Kriging, Roughness, Ensemble, Expansion, Partition)
 }
 
 

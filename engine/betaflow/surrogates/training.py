@@ -9,10 +9,11 @@ import numpy as np
 from betaflow.arrays import Array
 from betaflow.study.analysis import Search
 from betaflow.surrogates import fsvr
+from betaflow.surrogates.classifier import fit_classifier
 from betaflow.surrogates.ensemble import Ensemble
 from betaflow.surrogates.expansion import Expansion
 from betaflow.surrogates.fitted import Fitted, Recipe, with_levels
-from betaflow.surrogates.kriging import Kriging, fit_kriging
+from betaflow.surrogates.kriging import NoPieces, fit_kriging
 from betaflow.surrogates.polynomial import fit_quadratic
 from betaflow.surrogates.transforms import Transform, logarithm, shifted_logarithm
 from betaflow.uncertainty.space import Points
@@ -39,14 +40,27 @@ class TrainingSet:
     weights: Array
     input_widths: Array
     output_widths: Array
+    outlying: Array
+    """0 for a run where failure may be decided, and growing with the square of the distance beyond, (runs,)."""
     remote: RemoteRuns | None = None
+    guides: Array | None = None
+    """Only where y is ±1 for whether the solver failed: directions in the scores, (inputs, guides), along which other
+    responses rise. The boundary is likely to lie across one of them."""
+
+    @property
+    def is_binary(self) -> bool:
+        return self.guides is not None
 
     @classmethod
     def plain(cls, points: Points, y: Array) -> "TrainingSet":
-        return cls(points, y, np.ones(len(y)), np.full(points.x.shape, math.nan), np.full(len(y), math.nan))
+        return cls(
+            points, y, np.ones(len(y)), np.full(points.x.shape, math.nan), np.full(len(y), math.nan), np.zeros(len(y))
+        )
 
     def __getitem__(self, rows: Array | slice) -> "TrainingSet":
-        return replace(self, **{name: each[rows] for name, each in vars(self).items() if name != "remote"})
+        return replace(
+            self, **{name: each[rows] for name, each in vars(self).items() if name not in ("remote", "guides")}
+        )
 
     def features(self, recipe: Recipe) -> Array:
         return recipe.select(self.points, self.points.x.shape[1])
@@ -65,17 +79,47 @@ def _folds(sample: TrainingSet, count: int, seed: int) -> list[tuple[Array, Arra
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]
 
 
-def _kriging(recipe: Recipe, sample: TrainingSet, transform: Transform) -> Kriging:
-    features, y = sample.features(recipe), sample.y
+def fit_process(
+    recipe: Recipe, sample: TrainingSet, directions: Array | None = None, last: Array | None = None
+) -> Fitted:
+    """Kriging, with its leave-one-out errors. Raises NoPieces for a piecewise trend that the runs do not show."""
+    transform, features, y, outlying = transform_for(recipe, sample), sample.features(recipe), sample.y, sample.outlying
+    (runs, inputs), levels = features.shape, np.empty(0)
     if recipe.remote and (remote := sample.remote):
-        able = np.array([transform.holds(value) for value in remote.y], dtype=bool)
-        features, y = np.vstack([with_levels(features, remote.levels), remote.x[able]]), np.append(y, remote.y[able])
-    return fit_kriging(features, transform(y), str(recipe.kernel), str(recipe.trend))
+        able, levels = np.array([transform.holds(value) for value in remote.y], dtype=bool), remote.levels
+        features, y = np.vstack([with_levels(features, levels), remote.x[able]]), np.append(y, remote.y[able])
+        outlying = np.append(outlying, np.zeros(able.sum()))
+    settings = {"outlying": outlying, "trend_on_all": not recipe.core, "directions": directions, "last": last}
+    model = fit_kriging(features, transform(y), str(recipe.kernel), str(recipe.trend), **settings)  # type: ignore[arg-type]
+    chosen = (model.mean.terms[:, 1] >= 0).sum() + (recipe.transform == "shifted_log")
+    if recipe.trend == "sparse" and len(model.mean.terms) <= inputs:
+        chosen = len(model.mean.terms) - 1
+    if model.mean.partition:  # the runs also chose which facet each of them lies on
+        chosen = len(model.mean.terms) + runs * _FACET_HANDICAP
+    optimism = 2 * float(chosen + model.projection.size) / len(y)  # twice Akaike's, as they were also picked from many
+    residuals, deviations = (each[:runs] for each in model.leave_one_out())
+    fitted = Fitted(recipe, transform, model, sample.y, residuals, deviations, optimism)
+    return replace(fitted, levels=levels, projection=model.projection)
+
+
+def fit_boundary(sample: TrainingSet) -> Fitted:
+    """The classifier of the runs that failed. Its `held_out` values are those of the latent function."""
+    scores, guides = np.clip(sample.points.z, -9, 9), np.empty((0, 0)) if sample.guides is None else sample.guides
+    model, means, deviations, noise = fit_classifier(np.hstack([scores, scores @ guides]), sample.y, scores.shape[1])
+    recipe = Recipe("classifier", "scores")
+    return Fitted(recipe, Transform(), model, sample.y, sample.y - means, deviations, projection=guides, noise=noise)
+
+
+def _core(sample: TrainingSet) -> TrainingSet:
+    """A global model would bend to the outlying runs, so it leaves them out if enough others remain."""
+    inside = sample.outlying == 0
+    return sample[inside] if inside.sum() >= max(len(inside) / 3, 8) else sample
 
 
 def _support_vectors(
     recipe: Recipe, sample: TrainingSet, transform: Transform, search: Search, seed: int, tuning: dict[str, Any] | None
 ) -> tuple[Expansion, dict[str, Any]]:
+    sample = _core(sample)
     widths = sample.output_widths / transform.stretch(sample.y)
     training = fsvr.Training(sample.features(recipe), transform(sample.y), sample.input_widths, widths)
     if tuning is None:
@@ -106,19 +150,9 @@ def _ensemble(
 
 def fit(recipe: Recipe, sample: TrainingSet, search: Search, seed: int, tuning: dict[str, Any] | None = None) -> Fitted:
     """Fit, with quick held-out errors that keep the tuning of the full fit. `tuning` skips the genetic search."""
-    transform, runs = transform_for(recipe, sample), len(sample.y)
     if recipe.kind == "kriging":
-        model = _kriging(recipe, sample, transform)
-        chosen = (model.mean.terms[:, 1] >= 0).sum() + (recipe.transform == "shifted_log")
-        if recipe.trend == "sparse" and len(model.mean.terms) <= sample.points.x.shape[1]:
-            chosen = len(model.mean.terms) - 1
-        if model.mean.partition:  # the runs also chose which facet each of them lies on
-            chosen = len(model.mean.terms) + runs * _FACET_HANDICAP
-        residuals, deviations = (each[:runs] for each in model.leave_one_out())
-        fitted = Fitted(
-            recipe, transform, model, sample.y, residuals, deviations, float(2 * chosen / len(model.mean.centres))
-        )
-        return replace(fitted, levels=sample.remote.levels) if recipe.remote and sample.remote else fitted
+        return fit_process(recipe, sample)
+    transform = transform_for(recipe, sample)
     folds = _folds(sample, 10 if recipe.kind == "rsm" else 5, seed)
     if recipe.kind == "rsm":
         mean, tuning = _quadratic(recipe, sample, transform), {}
@@ -130,10 +164,17 @@ def fit(recipe: Recipe, sample: TrainingSet, search: Search, seed: int, tuning: 
     return Fitted(recipe, transform, ensemble, sample.y, residuals, deviations, details=tuning)
 
 
+def _refitted(recipe: Recipe, sample: TrainingSet, directions: Array | None) -> Fitted:
+    try:
+        return fit_process(recipe, sample, directions)
+    except NoPieces:
+        return fit_process(replace(recipe, trend="constant"), sample)
+
+
 def validate(fitted: Fitted, sample: TrainingSet, search: Search, seed: int) -> Fitted:
     """With nested cross-validation: each fold is predicted by a model whose tuning never saw it either."""
     recipe, transform = fitted.recipe, fitted.transform
-    if recipe.kind == "rsm":
+    if recipe.kind in ("rsm", "classifier"):
         return fitted
     folds = _folds(sample, 10 if recipe.kind == "kriging" and len(sample.y) <= 80 else 5, seed)
     if recipe.kind == "fsvr":
@@ -144,7 +185,9 @@ def validate(fitted: Fitted, sample: TrainingSet, search: Search, seed: int) -> 
         return replace(fitted, model=ensemble, residuals=residuals, deviations=deviations)
     residuals, deviations = np.empty(len(sample.y)), np.empty(len(sample.y))
     for train, test in folds:
-        model, features = _kriging(recipe, sample[train], transform), fitted.features(sample.points[test])
-        residuals[test] = transform(sample.y[test]) - model.mean(features)
-        deviations[test] = np.sqrt(model.predict_variances(features))
+        directions, points = fitted.projection if recipe.ridges else None, sample.points[test]
+        fold = _refitted(recipe, sample[train], directions)
+        value, deviation = fold.predict(points), fold.deviation(points)
+        residuals[test] = transform(sample.y[test]) - transform(value)
+        deviations[test] = deviation * fold.transform.stretch(value) / transform.stretch(value) + 1e-150
     return replace(fitted, residuals=residuals, deviations=deviations, optimism=0.0)

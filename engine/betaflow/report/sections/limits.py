@@ -78,10 +78,14 @@ def _response(findings: Findings, name: str) -> Figure:
     return Figure(f"distribution-{name}", name, top.drawing(tail), "No failure mode limits this response itself.")
 
 
+def _compared(findings: Findings) -> list[str]:
+    return [name for name in findings.modes if not findings.study.failure_modes[name].solver_fails]
+
+
 def _figures(findings: Findings) -> list[str]:
     """The modes, and then the responses that have none."""
     limited = {mode.response for mode in findings.study.failure_modes.values()}
-    return [*findings.modes, *(name for name in findings.responses if name not in limited)]
+    return [*_compared(findings), *(name for name in findings.responses if name not in limited)]
 
 
 def _statistics(findings: Findings) -> Table:
@@ -109,6 +113,6 @@ def fill(section: Section, findings: Findings) -> None:
         "Each response as simulated on its surrogate, with the failing tail on a log scale. A limit that is itself "
         f"uncertain is shaded, and Pf then differs from where the curve crosses it.{middles}"
     )
-    section.gallery(_mode, findings, list(findings.modes), _SHOWN)
-    section.gallery(_response, findings, _figures(findings)[len(findings.modes) :], _SHOWN)
+    section.gallery(_mode, findings, _compared(findings), _SHOWN)
+    section.gallery(_response, findings, _figures(findings)[len(_compared(findings)) :], _SHOWN)
     section.add(_statistics, findings)

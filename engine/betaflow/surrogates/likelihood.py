@@ -1,0 +1,121 @@
+"""Kriging's equations, and the tuning of its kernel by restricted maximum likelihood.
+
+The hyperparameters are one vector: the logarithms of the length scales, of the nugget and of the outlying runs'
+further nugget, and then the entries of a matrix A, (dimensions, ridges). Distances are measured between the vectors
+(z/lengths, zA): the factor analysis distance of Rasmussen and Williams (2006, section 5.1). With it the kernel can
+follow a response that bends along a few oblique directions, as an FE result does along its load-to-capacity ratio.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from betaflow.arrays import Array
+from betaflow.surrogates.compiled import CURVATURES
+from betaflow.surrogates.expansion import kernel_profiles
+
+_TUNING_RUNS = 320  # the kernel is tuned on at most this many runs; the fit uses all
+_LOG_NUGGET = (math.log(1e-10), math.log(10.0))
+_LOG_OUTLYING = (math.log(1e-10), math.log(1e6))
+_LOG_LENGTH = (math.log(0.08), math.log(300.0))
+_RIDGE_UNIT = 0.15  # A is tuned in these units, in which it is about as stiff as the logarithms
+_RIDGE_PRIOR = 0.6  # the prior deviation of an entry of A
+
+
+class KrigingSystem:
+    """The factorised Kriging equations at unit process variance. `nuggets` is one number, or one for each run."""
+
+    def __init__(self, correlation: Array, nuggets: Array | float, basis: Array) -> None:
+        while True:
+            matrix = correlation.copy(order="F")
+            matrix.flat[:: len(matrix) + 1] += nuggets
+            factor, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1)
+            if not failed:
+                break
+            nuggets = 10 * nuggets
+        self.whiten = lapack.dtrtri(factor, lower=1)[0]
+        self.trend_basis, self.triangle = np.linalg.qr(self.whiten @ basis)
+        self.log_determinant = 2 * float(np.log(np.diag(factor)).sum() + np.log(np.abs(np.diag(self.triangle))).sum())
+        self.freedom = max(basis.shape[0] - basis.shape[1], 1)
+
+    @cached_property
+    def contrast(self) -> Array:
+        """Maps data to whitened residuals about the fitted trend."""
+        return self.whiten - self.trend_basis @ (self.trend_basis.T @ self.whiten)
+
+
+def unpack(tuning: Array, dimensions: int) -> tuple[Array, float, float, Array]:
+    """One over the length scales, the two nuggets, and A."""
+    nugget, further = np.exp(tuning[dimensions : dimensions + 2])
+    return np.exp(-tuning[:dimensions]), nugget, further, _RIDGE_UNIT * tuning[dimensions + 2 :].reshape(dimensions, -1)
+
+
+def negative_log_posterior(
+    tuning: Array, z: Array, y: Array, basis: Array, outlying: Array, kernel: int
+) -> tuple[float, Array]:
+    """½[(n - p)·log σ² + log|R| + log|F'R⁻¹F|] plus the priors, and its gradient.
+
+    A weak prior ties the length scales to each other, which matters when runs are few and inputs many.
+    """
+    dimensions = z.shape[1]
+    shrink, nugget, further, ridges = unpack(tuning, dimensions)
+    scaled = np.hstack([z * shrink, z @ ridges])
+    correlation, slopes = kernel_profiles(scaled, scaled, kernel)
+    system = KrigingSystem(correlation, nugget + further * outlying, basis)
+    residual = system.contrast @ y
+    variance = float(residual @ residual) / system.freedom + 1e-300
+    weights = system.contrast.T @ residual
+    pull = system.contrast.T @ system.contrast - np.outer(weights, weights / variance)
+    edges = pull * slopes
+    forces = CURVATURES[kernel] * (edges.sum(axis=1)[:, None] * scaled - edges @ scaled)
+    # With ridges to carry the bends, the lengths of the single inputs are expected to be longer.
+    level = tuning[:dimensions].mean() - math.log((1.5 + 3 * bool(ridges.size)) * math.sqrt(dimensions))
+    scatter = tuning[:dimensions] - tuning[:dimensions].mean()
+    value = system.freedom * math.log(variance) + system.log_determinant + scatter @ scatter / 1.5 + level**2
+    by_length = np.einsum("ij,ij->j", scaled, forces)[:dimensions] + scatter / 1.5 + level / dimensions
+    by_nugget = 0.5 * np.array([nugget * np.trace(pull), further * np.diag(pull) @ outlying])
+    by_ridge = _RIDGE_UNIT * (ridges / _RIDGE_PRIOR**2 - z.T @ forces[:, dimensions:])
+    return 0.5 * (value + np.square(ridges / _RIDGE_PRIOR).sum()), np.concatenate(
+        [by_length, by_nugget, by_ridge.ravel()]
+    )
+
+
+def _starts(dimensions: int, directions: Array) -> list[Array]:
+    longer = 3 if directions.size else 1
+    return [
+        np.concatenate(
+            [
+                np.full(dimensions, math.log(longer * length * math.sqrt(dimensions))),
+                np.log([nugget, 0.1]),
+                directions.ravel() / (2 * length * _RIDGE_UNIT),
+            ]
+        )
+        for length, nugget in ((0.4, 1e-6), (1.2, 1e-6), (3.5, 1e-8), (1.2, 1e-2), (2.0, 1.0))
+    ]
+
+
+def tune(
+    z: Array, y: Array, basis: Array, outlying: Array, kernel: int, directions: Array, last: Array | None
+) -> Array:
+    """`directions`, (dimensions, ridges), are where A starts. From a `last` result on fewer runs, few steps suffice."""
+    from scipy.optimize import minimize
+
+    dimensions, starts = z.shape[1], _starts(z.shape[1], directions)
+    if np.linalg.norm(y - basis @ np.linalg.lstsq(basis, y)[0]) < 1e-9 * math.sqrt(len(y)):
+        return starts[1]
+    stride = -(-len(y) // max(_TUNING_RUNS, 2 * basis.shape[1]))
+    data = (z[::stride], y[::stride], basis[::stride], outlying[::stride], kernel)
+    if stride > 1 and np.linalg.matrix_rank(data[2]) < basis.shape[1]:
+        data = (z, y, basis, outlying, kernel)
+    if last is not None:
+        # A nugget that has sunk to nothing has no gradient left to rise by.
+        raised = last.copy()
+        raised[dimensions : dimensions + 2] = np.maximum(last[dimensions : dimensions + 2], np.log([1e-4, 0.1]))
+        starts = [last, raised, *(start for start in starts[3:] if start.size == last.size)]
+    start = min(starts, key=lambda tuning: negative_log_posterior(tuning, *data)[0])
+    bounds = [_LOG_LENGTH] * dimensions + [_LOG_NUGGET, _LOG_OUTLYING] + [(None, None)] * (start.size - dimensions - 2)
+    evaluations = (30 if last is None else 10) * (1 + (start.size > dimensions + 2))
+    options = {"maxfun": evaluations, "ftol": 1e-4, "gtol": 0.03, "maxls": 6}
+    return minimize(negative_log_posterior, start, data, "L-BFGS-B", jac=True, bounds=bounds, options=options).x
