@@ -5,6 +5,7 @@ rule simulate:
         refinement=flow.files("simulate", "refinement.*"),
         surrogates=flow.files("simulate", "surrogates/*.npz"),
         refined=flow.files("simulate", "surrogates/refined/*.npz"),
+        confirmed=flow.files("simulate", ".stages/confirm.done"),
         tallies=flow.files("simulate", ".stages/tally.*.json"),
     output:
         simulation="simulation.json",

@@ -51,7 +51,7 @@ def test_a_factor_applied_afterwards_repeats_no_run(folder, solver, factor):
     plain = folder.ask(**FIXED)["responses"]["mises"]["mean"]
     modes = {"yield": {"response": "true", "above": "strength"}}
     folder.ask({"kt": factor}, responses={"true": {"from": "kt * mises"}}, failure_modes=modes)
-    assert folder.new == (solver == "json")
+    assert folder.new == (2 if solver == "json" else 0)
     results = folder.ask({"kt": 1.2 if factor == 1.1 else factor | {"mean": 1.2}})
     assert folder.new == 0 and results["responses"]["true"]["mean"] == pytest.approx(1.2 * plain, rel=0.005)
 

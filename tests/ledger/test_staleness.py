@@ -127,3 +127,26 @@ def test_each_rule_reads_a_file_of_every_job_that_it_follows(folder):
         )
         assert outputs == set(task.outputs), task.name
         assert all(inputs & set(need.outputs) for need in task.needs if task.stage != "results"), task.name
+
+
+@pytest.mark.parametrize(("mode", "date"), [("r", 4e9), ("r+", 1e9)])
+def test_a_data_file_dated_in_the_future_or_opened_for_update_is_watched(folder, mode, date):
+    folder.by_name(f"mises *= float(open({HERE} / 'kt.txt', {mode!r}).read())")
+    for value in ("1", "2"):
+        (folder.path / "kt.txt").write_text(value)
+        os.utime(folder.path / "kt.txt", (date, date))
+        folder.ask(**FIXED)
+        assert folder.new == 8
+
+
+def test_removing_an_edited_data_file_does_not_bring_its_first_version_back(folder):
+    folder.by_name(f"mises *= float(({HERE} / 'kt.txt').read_text())")
+    for value in ("1", "2"):
+        write_old(folder.path / "kt.txt", value)
+        folder.ask(**FIXED)
+    (folder.path / "kt.txt").unlink()
+    with pytest.raises(RunError, match="kt.txt"):
+        folder.ask()
+    write_old(folder.path / "kt.txt", "2")
+    folder.ask()
+    assert folder.new == 0

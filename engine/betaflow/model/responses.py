@@ -112,9 +112,10 @@ class _Builder:
         other = self.study.responses.get(used)
         if other is None or used == user or used in self.study.variables:
             return False
-        is_output = used in names_in(used, other) or used in (self.known or ())
-        own = self.given[user]
-        return not is_output or not (own.extremum or (other.extremum is None and other.source not in (None, used)))
+        if used not in names_in(used, other) and used not in (self.known or ()):
+            return True
+        redefines_output = other.extremum is None and other.source not in (None, used)
+        return not (self.given[user].extremum or redefines_output)
 
     def _part(self, text: str, extremum: str | None, window: tuple[float, float] | None) -> str:
         """The name of the extracted response with this rule, which is added if there is none."""
@@ -130,19 +131,21 @@ class _Builder:
         self.extracted[name] = Response.model_validate({"from": source, "extremum": extremum, "window": window})
         return name
 
+    def _require_outputs(self, name: str, outputs: Collection[str], known: Collection[str]) -> None:
+        offered = [*self.study.responses, *known]
+        for used in sorted(set(outputs).difference(known)):
+            if name not in self.study.responses:
+                raise InputError(f"'{name}' is neither a response nor a solver output. {suggest(name, offered)}")
+            mend = suggest(used, [*offered, *self.study.variables])
+            raise InputError(f"responses.{name}: the solver has no output '{used}'. {mend}")
+
     def add(self, name: str, response: Response) -> None:
         names, source = names_in(name, response), response.source or name
         expression = parse_source(source) if response.source and source not in (self.known or ()) else None
         responses = {used for used in names if self._means_response(used, name)}
         outputs = names - responses - self.variables
-        for used in (
-            sorted(outputs.difference(self.known)) if self.known is not None and source not in self.known else ()
-        ):
-            offered = [*self.study.responses, *(self.known or ())]
-            if name not in self.study.responses:
-                raise InputError(f"'{name}' is neither a response nor a solver output. {suggest(name, offered)}")
-            mend = suggest(used, [*offered, *self.study.variables])
-            raise InputError(f"responses.{name}: the solver has no output '{used}'. {mend}")
+        if self.known is not None and source not in self.known:
+            self._require_outputs(name, outputs, self.known)
         if responses and not outputs:
             self.derived[name] = expression or Expression(f"`{source}`")
         elif expression and outputs and name not in self.widths and not (responses and response.extremum):

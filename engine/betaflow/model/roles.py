@@ -15,6 +15,8 @@ class Evidence:
 
     read: bool
     reason: str
+    paired: bool = False
+    """Whether this rests on paired runs, which speak only of the points where they were made."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,16 @@ class Roles:
     """Those whose role above is a guess, until runs of the solver tell."""
     reasons: dict[str, str]
     """For the variables whose role is not a matter of course, how it is known."""
+    paired: bool = False
+    """Whether a variable is withheld on the evidence of paired runs."""
+
+
+@dataclass(frozen=True)
+class _Presumption:
+    """A variable's role in want of evidence, and whether runs have to show it."""
+
+    read: bool
+    in_doubt: bool
 
 
 def _applied_afterwards(study: Study, responses: Responses) -> set[str]:
@@ -64,41 +76,55 @@ def _declared(study: Study, responses: Responses, named: Collection[str], name: 
     return found
 
 
+def _presumptions(
+    study: Study, responses: Responses, named: Collection[str], has_runs: bool
+) -> dict[str, _Presumption]:
+    """A solver that `has_runs` got along without an undecided variable, which makes that the better guess."""
+    applied, beside = _applied_afterwards(study, responses), _beside_outputs(study, responses)
+    linked = {name for analysis in study.linked_analyses for name in analysis.variables}
+    presumptions = {}
+    for name in study.variables:
+        varies, likely_read = name not in study.constants, name in beside or name in linked
+        if isinstance(study.solver, PythonSolver | CommandSolver):
+            outside_templates = bool(named) and varies
+            read, in_doubt = name not in applied or (likely_read and not has_runs), name in applied or outside_templates
+        else:
+            read, in_doubt = name not in applied or likely_read, name in beside and varies
+        presumptions[name] = _Presumption(read, in_doubt)
+    return presumptions
+
+
+def _require_used(study: Study, named: Collection[str], applied: Collection[str]) -> None:
+    if isinstance(study.solver, BladeSolver | BliskSolver):
+        for name in study.variables:
+            if name not in named and name not in applied:
+                raise InputError(f"variables.{name}: the {study.solver.kind} has no such input. {suggest(name, named)}")
+
+
 def assign_roles(
     study: Study, responses: Responses, named: Collection[str], observed: Mapping[str, Evidence], has_runs: bool = False
 ) -> Roles:
-    """`named` are the names in the solver's formulas or templates, and `observed` is what its runs have shown.
-
-    A solver that `has_runs` got along without a variable that is still undecided, which makes that the better guess.
-    """
-    solver, constants = study.solver, study.constants
-    applied, beside = _applied_afterwards(study, responses), _beside_outputs(study, responses)
-    linked = {name for analysis in study.linked_analyses for name in analysis.variables}
-    read, reasons, undecided = set(), {}, []
-    for name in study.variables:
-        if isinstance(solver, BladeSolver | BliskSolver) and name not in named and name not in applied:
-            raise InputError(f"variables.{name}: the {solver.kind} has no such input. {suggest(name, named)}")
-        if isinstance(solver, PythonSolver | CommandSolver):
-            in_doubt = name in applied or (bool(named) and name not in constants)
-            guess = name not in applied or (not has_runs and (name in beside or name in linked))
-        else:
-            in_doubt, guess = (
-                name in beside and name not in constants,
-                name in beside or name not in applied or name in linked,
-            )
-        evidence = _declared(study, responses, named, name) or (observed.get(name) if in_doubt else None)
-        if evidence is None and in_doubt:
+    """`named` are the names in the solver's formulas or templates, and `observed` is what its runs have shown."""
+    applied, constants = _applied_afterwards(study, responses), study.constants
+    _require_used(study, named, applied)
+    read, undecided, decided = set(), [], {}
+    for name, presumed in _presumptions(study, responses, named, has_runs).items():
+        evidence = _declared(study, responses, named, name)
+        if evidence is None and presumed.in_doubt:
+            evidence = observed.get(name)
+        if evidence is not None:
+            decided[name] = evidence
+        elif presumed.in_doubt:
             undecided.append(name)
-        elif evidence is None and not guess:
-            evidence = Evidence(False, "it is used after the solver, and design.inputs does not list it")
-        if evidence and (name in applied or not evidence.read):
-            reasons[name] = evidence.reason
-        if evidence.read if evidence else guess:
+        elif not presumed.read:
+            decided[name] = Evidence(False, "it is used after the solver, and design.inputs does not list it")
+        if (evidence or presumed).read:
             read.add(name)
     if not read.difference(constants):
         # A fixed load against a random limit: the design needs an input, and a formula's runs are free.
-        stand_ins = set(study.variables if isinstance(solver, ExpressionSolver) else undecided).difference(constants)
-        read, undecided = read | stand_ins, [name for name in undecided if name not in stand_ins]
+        stand_ins = study.variables if isinstance(study.solver, ExpressionSolver) else undecided
+        read |= set(stand_ins).difference(constants)
+        undecided = [name for name in undecided if name in constants]
     if not (inputs := sorted(read.difference(constants))):
         raise InputError(
             "variables: no input of the solver varies. Give one a distribution or an interval, "
@@ -106,5 +132,6 @@ def assign_roles(
         )
     given = {name: value for name, value in constants.items() if name in read}
     withheld = sorted(set(study.variables) - read)
-    reasons = {name: reason for name, reason in reasons.items() if name in applied or name in withheld}
-    return Roles(inputs, given, withheld, sorted(undecided), reasons)
+    reasons = {name: each.reason for name, each in decided.items() if name in applied or name in withheld}
+    paired = any(each.paired and not each.read for each in decided.values())
+    return Roles(inputs, given, withheld, sorted(undecided), reasons, paired)

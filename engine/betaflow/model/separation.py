@@ -42,9 +42,11 @@ class Separation:
 
 
 def _sign(operation: str, signs: list[int]) -> int:
-    if operation in ("*", "/", "-", "+"):
-        first, second = signs[0], -signs[1] if operation == "-" else signs[1]
-        return first * second if operation in "*/" else first * (first == second)
+    if operation in ("*", "/"):
+        return signs[0] * signs[1]
+    if operation in ("+", "-"):
+        first, second = signs[0], signs[1] if operation == "+" else -signs[1]
+        return first if first == second else 0
     if operation == "**":
         return int(signs[0] > 0)
     return -signs[0] if operation == "negative" else int(operation in ("exp", "sqrt", "abs"))
@@ -59,8 +61,10 @@ def _applied(operation: str, terms: list[_Term], span: slice) -> _Term:
     if not result.has_applied:
         return result
     held, other = terms[holders[0]], terms[-1 - holders[0]]
-    slopes = {"+": 1, "-": 1 - 2 * holders[0], "negative": -1, "*": other.sign, "/": other.sign * (holders == [0])}
-    scales = operation in ("*", "negative") or (operation == "/" and holders == [0])
+    comes_first = holders == [0]
+    slopes = {"+": 1, "-": 1 if comes_first else -1, "negative": -1, "*": other.sign}
+    slopes["/"] = other.sign if comes_first else 0
+    scales = operation in ("*", "negative") or (operation == "/" and comes_first)
     return replace(result, slope=held.slope * slopes.get(operation, 0), proportional=held.proportional and scales)
 
 

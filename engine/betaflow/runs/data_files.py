@@ -11,13 +11,14 @@ from typing import Any
 from betaflow.errors import RunError
 from betaflow.files import digest, file_stamp, read_json, require_format, write_json
 from betaflow.runs.store import Store
-from betaflow.solvers.access import is_users_file
+from betaflow.solvers.access import is_users_file, made_since
 from betaflow.solvers.attachments import attachments, content_digest
 from betaflow.solvers.record import RECORD
 from betaflow.study.solver import CommandSolver, PythonSolver, Solver
 
 FORMAT = 1
-_LARGEST_TEXT = 2**22
+_LARGEST_TEXT = 2**22  # bytes; a larger attachment is a mesh, not a script
+_START_SECONDS = 0.1  # a run's folder is prepared before its clock starts
 _PATH = re.compile(rb"""["']([^"'\r\n]{1,250})["']|(?<![\w./])(/[\w./+-]{1,250})""")
 _RECORDS = {"", ".log", ".out", ".err", ".txt", ".csv", ".json", ".jsonl", ".lock", ".yaml", ".yml", ".py"}
 """Endings of files that a script is as likely to name for writing as for reading."""
@@ -35,19 +36,25 @@ class DataFiles:
     def _entry(self, path: Path) -> Path:
         return self._entries / f"{digest(os.path.relpath(path, self._folder))[:16]}.json"
 
-    def _watched(self) -> Iterable[tuple[Path, str]]:
+    def _watched(self) -> Iterable[tuple[list[Path], str]]:
+        """The places where each file may lie now that the study may have moved, and its digest."""
+        patterns = getattr(self._spec, "unwatched", ())
         for file in sorted(self._entries.glob("[!.]*.json")):
             require_format(file, (entry := read_json(file)).get("format"), FORMAT)
             moved = Path(os.path.normpath(self._folder / entry["relative"]))
             paths = [moved] if entry["absolute"] is None else [moved, Path(entry["absolute"])]
             names = (entry["relative"], str(paths[-1]), moved.name)
-            ignored = any(fnmatch(name, pattern) for name in names for pattern in getattr(self._spec, "unwatched", ()))
-            if entry["digest"] and not ignored:
-                yield from ((path, entry["digest"]) for path in paths if path.is_file())
+            if entry["digest"] and not any(fnmatch(name, pattern) for name in names for pattern in patterns):
+                yield paths, entry["digest"]
+
+    def gone(self) -> dict[Path, str]:
+        """The digests of the watched files that are no longer there."""
+        return {paths[0]: content for paths, content in self._watched() if not any(map(Path.is_file, paths))}
 
     def changed(self) -> Path | None:
         """A file that differs from what the runs opened. One that is gone does not: stored runs do not need it."""
-        for path, content in self._watched():
+        present = [(path, content) for paths, content in self._watched() for path in paths if path.is_file()]
+        for path, content in present:
             if (stamp := file_stamp(path)) and self._checked.get((path, content)) != stamp:
                 if content_digest(path) != content:
                     return path
@@ -94,7 +101,8 @@ class DataFiles:
 
     def _add_named(self, before: int, *, unsure_too: bool) -> None:
         for path, sure in self._named.items():
-            if (sure or unsure_too) and path not in self._noted and (stamp := file_stamp(path)) and stamp[1] < before:
+            stamp = file_stamp(path) if (sure or unsure_too) and path not in self._noted else None
+            if stamp and not made_since(stamp[1], before):
                 self._add(path)
 
     def take_note(self, run: str, folder: Path) -> None:
@@ -105,7 +113,8 @@ class DataFiles:
         for name in record.get("wrote", ()):
             if name in record["opened"] or self._entry(Path(name)).exists():
                 self._add(Path(name), written=True)
-        self._add_named((folder / RECORD).stat().st_mtime_ns - int((record["seconds"] + 0.1) * 1e9), unsure_too=False)
+        started = (folder / RECORD).stat().st_mtime_ns - int((record["seconds"] + _START_SECONDS) * 1e9)
+        self._add_named(started, unsure_too=False)
         for name, stamp in record.get("opened", {}).items():
             if (path := Path(name)) not in self._noted and file_stamp(path) == stamp:
                 self._add(path)

@@ -31,7 +31,7 @@ class EvidenceFile:
 
     def evidence(self, constants: Mapping[str, float]) -> dict[str, Evidence]:
         return {
-            name: Evidence(entry["read"], entry["reason"])
+            name: Evidence(entry["read"], entry["reason"], bool(entry.get("pairs")))
             for name, entry in self.entries().items()
             if "value" not in entry or constants.get(name) == entry["value"]
         }

@@ -6,7 +6,7 @@ Stored runs are found by it, so a change to what goes in here makes users repeat
 import ast
 from collections.abc import Mapping
 from functools import cache
-from itertools import count
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -74,8 +74,19 @@ def current_fingerprint(spec: Solver, folder: Path, out: Path) -> str:
     """Of the solver with its data files as they are now.
 
     Which files those are is known only from runs. So the solver has a series of stores in `out`, and the first counts
-    whose runs opened nothing that differs today. Undoing an edit thus brings the earlier runs back.
+    whose runs opened nothing that differs today. Undoing an edit thus brings the earlier runs back. A file that is
+    gone rules a store out only if runs were made with several versions of it, since none can then be told to be right.
     """
     declared = fingerprint(spec, folder)
-    series = (digest([declared, number]) if number else declared for number in count())
-    return next(each for each in series if not DataFiles(spec, folder, Store(out, each)).changed())
+
+    def numbered(number: int) -> Store:
+        return Store(out, digest([declared, number]) if number else declared)
+
+    stores = list(takewhile(lambda store: store.root.exists(), map(numbered, count())))
+    files = [DataFiles(spec, folder, store) for store in stores]
+    gone = [each.gone() for each in files]
+    ambiguous = {path for one in gone for path in one if any(other.get(path, one[path]) != one[path] for other in gone)}
+    for store, each, lost in zip(stores, files, gone, strict=True):
+        if ambiguous.isdisjoint(lost) and not each.changed():
+            return store.fingerprint
+    return numbered(len(stores)).fingerprint

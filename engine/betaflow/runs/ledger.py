@@ -5,6 +5,7 @@ the solver the same values, as far as the solver reads them.
 """
 
 import math
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -53,6 +54,20 @@ def same_outputs(one: Run, other: Run, names: Collection[str]) -> bool:
     return all(a.shape == b.shape and np.abs(a - b).max() <= _SAME_OUTPUT * np.abs(a).max() for a, b in pairs)
 
 
+def mentions(text: str, name: str) -> bool:
+    return bool(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text))
+
+
+def _contradicts(record: Mapping[str, Any], name: str, evidence: Mapping[str, Any]) -> bool:
+    """Whether a run speaks against the evidence that the solver does not read the variable."""
+    if (asked := record.get("asked", ())) is not None:
+        return name in asked
+    if "pairs" in evidence:  # the solver was known to take its inputs as a whole
+        return False
+    # An error message that prints the inputs takes them as a whole too.
+    return record["failure"] is None or mentions(record["failure"], name)
+
+
 class Ledger:
     """`named` are the variables in the solver's templates or formulas, and `defaults` its values for missing inputs.
 
@@ -70,22 +85,34 @@ class Ledger:
         """What the solver gets for a row of input values: those, and the constants."""
         return dict(zip(self.roles.inputs, map(float, values), strict=True)) | self.roles.constants
 
+    def looked_up(self, record: Mapping[str, Any]) -> Collection[str] | None:
+        """The names that a run read beside the named ones. None if that is not known.
+
+        Compiled code, such as pydantic's, reads a dict unrecorded. A record that misses an input is thus not believed.
+        """
+        if self._closed:
+            return ()
+        if (asked := record.get("asked")) is None or self._named:
+            return asked
+        expected = record["inputs"].keys() & set(self.roles.inputs).difference(self.roles.reasons, self.roles.undecided)
+        return asked if asked and expected.issubset(asked) else None
+
     def _entry(self, run: str, record: Mapping[str, Any], ignored: Collection[str]) -> Entry | None:
         """None if the run cannot be placed: it had an input that the question lacks, or lacked one."""
-        given, asked = self._defaults | record["inputs"], [] if self._closed else record.get("asked")
+        given, asked = self._defaults | record["inputs"], self.looked_up(record)
         inputs, fixed = self.roles.inputs, self._defaults | self.roles.constants
 
-        def unread(name: str) -> bool:
-            return name not in self._named and asked is not None and name not in asked
+        def may_have_read(name: str) -> bool:
+            return name in self._named or asked is None or name in asked
 
+        on_one_side = ({*inputs, *fixed} ^ given.keys()).difference(ignored)
+        if any(map(may_have_read, on_one_side)):
+            return None
         values = {name: given.get(name, math.nan) for name in inputs}
-        values |= {
-            n: given[n] for n in fixed if n not in inputs and given.get(n, fixed[n]) != fixed[n] and not unread(n)
-        }
-        unknown = ({*inputs, *fixed} ^ given.keys()).difference(ignored)
-        if all(map(unread, unknown)):
-            return Entry(run, record["inputs"], values, record["failure"] is not None, record.get("purpose", ""))
-        return None
+        for name, value in fixed.items():
+            if name not in inputs and given.get(name, value) != value and may_have_read(name):
+                values[name] = given[name]
+        return Entry(run, record["inputs"], values, record["failure"] is not None, record.get("purpose", ""))
 
     def entries(self) -> list[Entry]:
         """The runs that can serve the question. Of those that differ only in what the solver ignores, one."""
@@ -101,12 +128,12 @@ class Ledger:
 
     def paired(self) -> set[str]:
         """The ids of the runs that repeat another's inputs, to see whether a further variable matters."""
-        store, pairs = (
-            self.runner.store,
-            [pair for each in self.evidence.entries().values() for pair in each.get("pairs", ())],
-        )
-        ids = {run for pair in pairs for point in pair if store.has(run := store.identify(point))}
-        return ids and ids - {entry.id for entry in self.entries()}
+        store = self.runner.store
+        pairs = [pair for each in self.evidence.entries().values() for pair in each.get("pairs", ())]
+        ids = {store.identify(point) for pair in pairs for point in pair}
+        if not (stored := set(filter(store.has, ids))):
+            return stored
+        return stored - {entry.id for entry in self.entries()}
 
     @cached_property
     def _by_values(self) -> dict[tuple[float, ...], Entry]:
@@ -129,25 +156,25 @@ class Ledger:
         return {name: entries[name] for name in self.roles.withheld if name in entries and not entries[name]["read"]}
 
     def _require_no_access(self, points: Sequence[Point]) -> None:
-        unread, store = self._taken_as_unread(), self.runner.store
-        overturned = set()
-        for point in points if unread else ():
-            if store.has(run := store.identify(point)):
-                asked = store.record(store.folder(run)).get("asked", ())
-                overturned |= {n for n, e in unread.items() if ("pairs" not in e if asked is None else n in asked)}
+        if not (unread := self._taken_as_unread()):
+            return
+        store, overturned = self.runner.store, set()
+        for run in filter(store.has, map(store.identify, points)):
+            record = store.record(store.folder(run))
+            overturned |= {name for name, entry in unread.items() if _contradicts(record, name, entry)}
         self.overturn(overturned, "a later run looked for it")
+
+    def _differ(self, pair: Sequence[Point], outputs: Collection[str]) -> bool:
+        store = self.runner.store
+        if not all(store.has(store.identify(point)) for point in pair):
+            return False
+        base, moved = map(self.runner.load, pair)
+        return not base.failure and not same_outputs(base, moved, outputs)
 
     def require_pairs_alike(self, outputs: Collection[str]) -> None:
         """Paired runs agreed in the outputs that were in use then. Raises RolesChanged if they differ in these."""
-        store = self.runner.store
-        differing = [
-            name
-            for name, entry in self._taken_as_unread().items()
-            for pair in entry.get("pairs", ())
-            if all(store.has(store.identify(point)) for point in pair)
-            and not (runs := [self.runner.load(point) for point in pair])[0].failure
-            and not same_outputs(runs[0], runs[1], outputs)
-        ]
+        pairs = {name: entry.get("pairs", ()) for name, entry in self._taken_as_unread().items()}
+        differing = [name for name in pairs if any(self._differ(pair, outputs) for pair in pairs[name])]
         self.overturn(differing, "it changed the outputs of a paired run")
 
     def overturn(self, names: Collection[str], reason: str) -> None:

@@ -134,6 +134,11 @@ class Runner:
             raise self._review.blame_settings(failures)
         return reading.run
 
+    def inspect(self, point: Point) -> Run:
+        """Like `load`, but outputs that cannot be read only fail this run, even if no run has succeeded yet."""
+        (run_id,) = self._jobs([point])
+        return self._review.read(run_id).run
+
     def failed(self) -> set[str]:
         """The ids of the stored runs that failed."""
         if (failures := self._review.failures()) and self.store.has_succeeded():

@@ -4,13 +4,15 @@ import ctypes
 import os
 import stat
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/run", "/lib", "/usr/lib", "/usr/share", "/var/cache")
 _INSTALLED = {"site-packages", "dist-packages", "__pycache__"}
-_WRITING = os.O_WRONLY | os.O_RDWR
+_WRITING = os.O_WRONLY | os.O_TRUNC | os.O_APPEND
+_CLOCK_SKEW_NS = 60 * 10**9  # by which a file server may be ahead of this machine
 _IN_OPEN, _IN_MOVE_SELF, _IN_ONESHOT = 0x20, 0x800, 0x80000000
 
 
@@ -64,6 +66,20 @@ def is_users_file(path: Path, study_folder: Path) -> bool:
     return not (hidden or path.suffix == ".py" or any(map(path.is_relative_to, installed)))
 
 
+def made_since(modified: int, started: int) -> bool:
+    """Whether a file may be the work of a run, by their dates in ns. An archive can leave a date in the future."""
+    return started <= modified <= max(started, time.time_ns()) + _CLOCK_SKEW_NS
+
+
+def _stamp(path: Path) -> list[int] | None:
+    """Size and date of a regular file."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return [status.st_size, status.st_mtime_ns] if stat.S_ISREG(status.st_mode) else None
+
+
 class OpenedFiles:
     """The files outside the run store that this process opens, as Python's audit events tell.
 
@@ -72,29 +88,39 @@ class OpenedFiles:
 
     def __init__(self, study_folder: Path) -> None:
         self.read: dict[str, list[int]] = {}
-        self.written: set[str] = set()
+        self._written: set[str] = set()
+        self._updatable: set[str] = set()
         self._study_folder = study_folder
         self._run: tuple[Path, int] | None = None
         sys.addaudithook(self._notice)
 
+    @property
+    def written(self) -> set[str]:
+        """A file that is opened for both, as `numpy.memmap` does, counts only once it has changed."""
+        return self._written | {name for name in self._updatable if _stamp(Path(name)) != self.read[name]}
+
     def begin(self, folder: Path) -> None:
         self._run = folder.parents[2], folder.stat().st_mtime_ns
-        self.written = {name for name in self.written if name in self.read}
+        self._written &= self.read.keys()
 
     def _notice(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event != "open" or self._run is None or isinstance(arguments[0], int):
             return
+        (out, started), flags = self._run, arguments[2]
         try:
-            path, (out, started) = Path(os.path.normpath(Path(os.fsdecode(arguments[0])).absolute())), self._run
+            path = Path(os.path.normpath(Path(os.fsdecode(arguments[0])).absolute()))
             if not is_users_file(path, self._study_folder) or path.resolve().is_relative_to(out / "runs"):
                 return
-            status = path.stat()
         except (OSError, ValueError, TypeError):
             return
-        if arguments[2] & _WRITING:
-            self.written.add(str(path))
-        elif stat.S_ISREG(status.st_mode) and status.st_mtime_ns < started:  # or else the run has made it
-            self.read.setdefault(str(path), [status.st_size, status.st_mtime_ns])
+        if (stamp := _stamp(path)) is None:
+            return
+        if flags & _WRITING:
+            self._written.add(str(path))
+        elif not made_since(stamp[1], started):
+            self.read.setdefault(str(path), stamp)
+            if flags & os.O_RDWR:
+                self._updatable.add(str(path))
 
 
 class OpenWatch:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from betaflow.runs.probing import unconfirmed
 from betaflow.stages.refine import refinement_plan, runs_left
 from betaflow.stages.selection import select_runs
 from betaflow.stages.setup import Setup
@@ -12,6 +13,11 @@ def design_is_stored(setup: Setup) -> bool:
     with open_ledger(setup) as ledger:
         points = [row.given for row in select_runs(setup, ledger, keep=False) if row.purpose != "table"]
         return not (setup.roles.undecided or ledger.runner.missing(points))
+
+
+def pairs_are_confirmed(setup: Setup) -> bool:
+    with open_ledger(setup) as ledger:
+        return not (setup.roles.undecided or unconfirmed(ledger))
 
 
 def solver_cost(setup: Setup, stages: Collection[str], retried: Collection[str]) -> str:
@@ -25,17 +31,17 @@ def solver_cost(setup: Setup, stages: Collection[str], retried: Collection[str])
             planned = [ledger.find(values) for each in plan["rounds"] for values in each["values"]][:left]
             points, left = points + [entry["given"] for entry in plan["adopted"]] + planned, left - len(planned)
         missing = ledger.runner.missing(points, retried)
+        far = [row.given for row in rows if row.purpose != "table" and row.origin == "remote"]
+        further = ledger.runner.missing(far, retried) + bool(study.failure_modes and unconfirmed(ledger))
         earlier = runs_before(setup, keep=False).intersection(map(ledger.runner.store.identify, points)) - set(retried)
-    cost = f"That costs {missing} solver runs; {len(points) - missing} are stored"
+    cost = f"That costs {missing + further} solver runs; {len(points) - missing} are stored"
     cost += f", {len(earlier)} of them from earlier questions." if earlier else "."
     if seeds := sum(row.purpose == "table" and row.origin != "remote" for row in rows):
         cost += f" {seeds} come from solver.earlier_runs."
     if remote := sum(row.origin == "remote" for row in rows):
         cost += f" {remote} runs from earlier questions lie far from this one, and are used where they improve a fit."
     if names := setup.roles.undecided:
-        cost += (
-            f" Finding out whether the solver reads {', '.join(names)} may take a run or two, and change the design."
-        )
+        cost += f" Finding out whether the solver reads {', '.join(names)} may take a few runs, and change the design."
     if "refine" in stages:
         cost += f" Refinement may ask for up to {left} more (max_runs: {setup.budget.max_runs})."
     if "hybrid" in stages:

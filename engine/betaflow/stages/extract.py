@@ -74,11 +74,7 @@ def extrema_rows(setup: Setup, runs: Iterable[Run], peers: Iterable[Run] = ()) -
     """A row per run: id, inputs, responses, and why it failed. Lengths are also compared with those of `peers`."""
     rows: list[dict[str, Any]] = []
     refused: dict[str, InputError] = {}
-    names, label, nominal = (
-        setup.responses.names,
-        id_column(setup),
-        nominal_values(setup),
-    )
+    names, label, nominal = setup.responses.names, id_column(setup), nominal_values(setup)
 
     def outlines() -> Iterator[Run]:
         yield from peers
@@ -114,9 +110,8 @@ def near_runs(job: Job) -> Iterator[Run]:
 def run(job: Job) -> None:
     rows, selection = extrema_rows(job, near_runs(job)), stored_selection(job)
     # Remote runs may be of another size, such as a longer history, and must not make the others look cut short.
-    for remote in (
-        islice(read_responses(job.out / layout.RESPONSES), len(rows), None) if len(selection) > len(rows) else ()
-    ):
+    has_remote = len(selection) > len(rows)
+    for remote in islice(read_responses(job.out / layout.RESPONSES), len(rows), None) if has_remote else ():
         try:
             rows += extrema_rows(job, [remote])
         except InputError as error:

@@ -32,7 +32,8 @@ def _stored_block(setup: Setup, out: Path, count: int) -> Array | None:
     """The block as it was drawn before, perhaps with variables that have since turned out not to be inputs."""
     inputs, own = setup.roles.inputs, _block_file(setup, out, setup.roles.inputs, count)
     allowed = {*inputs, *setup.roles.withheld}.difference(setup.study.constants)
-    for path in [own] if own.exists() else sorted(own.parent.glob("design-*.json")) * (len(allowed) > len(inputs)):
+    wider = sorted(own.parent.glob("design-*.json")) if len(allowed) > len(inputs) else []
+    for path in [own] if own.exists() else wider:
         stored = read_json(path)
         require_format(path, stored.get("format"), FORMAT)
         names = stored["inputs"]

@@ -1,8 +1,7 @@
 """Stage `probe`: finding out whether the solver reads the variables that are also used after it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -19,36 +18,62 @@ from betaflow.stages.setup import Job, Setup, evidence_file
 from betaflow.stages.solving import open_ledger, runs_before, solve_one
 from betaflow.study.solver import PythonSolver
 from betaflow.study.table import TableSolver
+from betaflow.uncertainty.space import EDGE
 
-_UNUSUAL_SCORE = -3.0  # a strength matters where it is low, and a factor that is read matters anywhere
-_UNUSUAL_FACTOR = 0.8
+# An unusual value must not be a model's default, which is often a round number or the end of an interval.
+_UNUSUAL_SCORE = 3.0  # standard deviations: about where failure occurs
+_UNUSUAL_SHARE = 0.8731  # of a constant, or of half an interval
+_SPARE_POINTS = 8  # beyond the design, for a folder in which that is solved
 _IN_TABLE, _NOT_IN_TABLE = Evidence(True, "the table's runs have it"), Evidence(False, "the table has no column for it")
 
 
+def unusual_ends(setup: Setup, name: str) -> list[float]:
+    """An unusually low and an unusually high value of a variable that varies."""
+    space = input_space(setup, [name])
+    reach = _UNUSUAL_SHARE * EDGE if len(space.intervals) else _UNUSUAL_SCORE
+    return space.solver_values(np.array([[-reach], [reach]]))[:, 0].tolist()
+
+
 def probe_values(setup: Setup, names: Sequence[str]) -> tuple[dict[str, float], dict[str, float]]:
-    """A usual and an unusual value of each variable."""
-    constants = setup.study.constants
-    usual = {name: constants[name] for name in names if name in constants}
-    unusual = {name: _UNUSUAL_FACTOR * value or 1.0 for name, value in usual.items()}
-    for name in (name for name in names if name not in constants):
-        space = input_space(setup, [name])
-        usual[name], unusual[name] = space.solver_values(np.array([[0.0], [_UNUSUAL_SCORE]]))[:, 0].tolist()
+    """A usual and an unusual value of each variable. The latter is low, which is where a strength matters."""
+    usual, unusual, constants = {}, {}, setup.study.constants
+    for name in names:
+        if name in constants:
+            usual[name], unusual[name] = constants[name], _UNUSUAL_SHARE * (constants[name] or 1.0)
+        else:
+            usual[name] = input_space(setup, [name]).solver_values(np.zeros((1, 1))).item()
+            unusual[name] = unusual_ends(setup, name)[0]
     return usual, unusual
 
 
 def probe_of(setup: Setup, ledger: Ledger) -> Probe:
+    def make_run(point: dict[str, float]) -> Run:
+        ledger.runner.solve([point], on_done=progress.watcher.solved)
+        return ledger.runner.inspect(point)
+
     names, is_python = setup.roles.undecided, isinstance(setup.study.solver, PythonSolver)
-    constants, solve = setup.study.constants.keys() & names, partial(solve_one, ledger)
-    return Probe(ledger, solve, setup.responses.outputs, *probe_values(setup, names), constants, is_python)
+    constants = setup.study.constants.keys() & names
+    return Probe(ledger, make_run, setup.responses.outputs, *probe_values(setup, names), constants, is_python)
 
 
-def _unsolved(setup: Setup, ledger: Ledger) -> Iterator[dict[str, float]]:
+def _unsolved(setup: Setup, ledger: Ledger) -> list[dict[str, float]]:
     """Points that no run has had: the design's, so that they cost nothing extra, and then others."""
-    solved = {tuple(entry.values.values()) for entry in ledger.entries()}
+    solved, store = {tuple(entry.values.values()) for entry in ledger.entries()}, ledger.runner.store
     space, rng = input_space(setup), np.random.default_rng([setup.study.seed, 11])
-    others = space.solver_values(space.from_cube(rng.random((8, len(space)))))
-    rows = np.vstack([design_values(setup, setup.out), others]).tolist()
-    return (ledger.point(row) for row in rows if tuple(row) not in solved)
+    others = space.solver_values(space.from_cube(rng.random((_SPARE_POINTS, len(space)))))
+    rows = design_values(setup, setup.out)
+    if not store.has_succeeded():  # or else a few bad points at the head of the design would stop it every time
+        rows = np.roll(rows, -len(store.tried_before()), axis=0)
+    return [ledger.point(row) for row in np.vstack([rows, others]).tolist() if tuple(row) not in solved]
+
+
+def _good_point(job: Job, ledger: Ledger) -> list[dict[str, float]]:
+    """What a stored run at the present constants was given, if there is one that succeeded."""
+    for entry in ledger.entries():
+        stored = ledger.runner.store.has(entry.id) and len(entry.values) == len(job.roles.inputs)
+        if stored and not ledger.runner.inspect(entry.given).failure:
+            return [entry.given]
+    return []
 
 
 def _called(job: Job) -> None:
@@ -58,15 +83,12 @@ def _called(job: Job) -> None:
         if probe.by_records():
             return
         progress.watcher.say(f"Finding out whether the solver reads {', '.join(job.roles.undecided)}")
-        points = list(_unsolved(job, ledger))
-        hidden = any(record.get("asked", ()) is None for record in ledger.runner.store.records().values())
+        points, records = _unsolved(job, ledger), ledger.runner.store.records().values()
         recordable = probe.is_python or named_variables(job.called_solver, job.folder)
-        if recordable and not hidden and probe.by_access(points[0]):
+        tried = any("asked" in record and record["failure"] is None for record in records)
+        if recordable and not tried and probe.by_access(points):
             return
-        stored = [
-            entry.given for entry in ledger.entries() if not entry.failed and len(entry.values) == len(job.roles.inputs)
-        ]
-        probe.by_pairs(stored[:1] + points)
+        probe.by_pairs(_good_point(job, ledger), points)
 
 
 def solve_at_means(setup: Setup) -> Run:
@@ -81,9 +103,11 @@ def solve_at_means(setup: Setup) -> Run:
         if not ledger.runner.store.has(ledger.runner.store.identify(point)):
             point = point | {name: values[name] for name in roles.undecided}
         run = solve_one(ledger, point)
-        if run.failure and (without := {n: x for n, x in point.items() if n not in roles.undecided}) != point:
-            ledger.runner.forget([run.id])
-            run = min(run, solve_one(ledger, without), key=lambda each: each.failure is not None)
+        without = {name: value for name, value in point.items() if name not in roles.undecided}
+        if run.failure and without != point:
+            other = solve_one(ledger, without)
+            run, discarded = (run, other) if other.failure else (other, run)
+            ledger.runner.forget([discarded.id])
         probe_of(setup, ledger).by_records()
     return run
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import asdict, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,17 +16,17 @@ from betaflow.model.limit_state import LimitState
 from betaflow.model.observations import Observations
 from betaflow.runs.ledger import Ledger
 from betaflow.runs.plans import PlanFile
-from betaflow.runs.probing import confirm, unconfirmed
+from betaflow.runs.probing import unconfirmed
 from betaflow.stages import layout
+from betaflow.stages.confirm import confirm_withheld
 from betaflow.stages.extract import extrema_rows, near_runs, outline, response_column
 from betaflow.stages.frames import write_frame
 from betaflow.stages.hypercube import id_column, input_space
 from betaflow.stages.observations import design_observations, forecast_columns, problem_of, responses_in
-from betaflow.stages.probe import probe_values
 from betaflow.stages.questions import question_key
 from betaflow.stages.selection import Row, near_and_remote, runs_against_cap, stored_selection
 from betaflow.stages.setup import Job, Setup
-from betaflow.stages.solving import open_ledger, runs_before, solve_one, solve_points
+from betaflow.stages.solving import open_ledger, runs_before, solve_points
 from betaflow.stages.surrogates import design_candidates
 from betaflow.study.analysis import Refinement
 from betaflow.surrogates.storage import save_surrogates
@@ -112,17 +111,6 @@ class _Enrichment:
         return len(values)
 
 
-def _confirm_withheld(job: Job, ledger: Ledger, system: LimitState, runs: Observations) -> None:
-    if not (names := unconfirmed(ledger)):
-        return
-    points, store = runs.points[np.all([*map(runs.known, runs.responses)], axis=0)], ledger.runner.store
-    for row in np.argsort(system.margin_at(system.problem.padded(points))):
-        base = ledger.find(points.x[row].tolist())
-        if store.has(store.identify(base)) and base.keys().isdisjoint(names):
-            confirm(ledger, partial(solve_one, ledger), job.responses.outputs, base, probe_values(job, names)[1])
-            return
-
-
 def run(job: Job) -> None:
     study, selection, history = job.study, stored_selection(job), []
     settings = study.refinement or Refinement()
@@ -155,7 +143,7 @@ def run(job: Job) -> None:
             )
             file.save(plan)
             left -= state.add_round(plan["rounds"][-1], len(plan["rounds"]), left)
-        _confirm_withheld(job, ledger, LimitState(problem, surrogates, problem.system), runs)
+        confirm_withheld(job, ledger, LimitState(problem, surrogates, problem.system), runs)
     for name, fitted in trainer.with_validation(surrogates).items():
         path = job.out / layout.REFINED_SURROGATE.format(part=layout.slug(name))
         save_surrogates(path, name, job.roles.inputs, [fitted])

@@ -1,7 +1,7 @@
 """Which runs a question starts from: those of the ledger that can serve it, and the design's points that it lacks."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
@@ -28,6 +28,7 @@ Refinement itself goes no further for any probability above 1e-9."""
 _MOST_REMOTE = 200  # the nearest; more would only slow the fits
 _MOST_OTHER_CONSTANTS = 3  # each is a further dimension of the fit that takes the remote runs
 _MOST_HYBRID = 100  # those methods make thousands of runs, in tight clusters
+_SAME_CONSTANT = 1e-5  # relative: a table often has six digits
 _SAME_POINT = 1e-3  # standard deviations: a run from a table may have lost digits
 
 
@@ -56,11 +57,9 @@ def _seed_entries(setup: Setup) -> list[Entry]:
     constants, entries = setup.roles.constants, []
     for run in seed_runs(setup)[0]:
         values = {name: run.inputs[name] for name in setup.roles.inputs}
-        values |= {
-            n: run.inputs[n]
-            for n in constants
-            if not math.isclose(run.inputs.get(n, constants[n]), constants[n], rel_tol=1e-5)
-        }
+        for name in sorted(constants.keys() & run.inputs.keys()):
+            if not math.isclose(run.inputs[name], constants[name], rel_tol=_SAME_CONSTANT):
+                values[name] = run.inputs[name]
         entries.append(Entry(run.id, {}, values, run.failure is not None, "table"))
     return entries
 
@@ -87,15 +86,11 @@ def near_and_remote(space: Space, entries: Sequence[Entry]) -> tuple[list[Entry]
     entries = [_filled(entry, space) for entry in entries]
     u, reach = _coordinates(space, entries)
     at_constants = np.array([len(entry.values) == len(space) for entry in entries], dtype=bool)
-    is_near, is_hybrid = (
-        at_constants & (reach <= REMOTE_SCORE),
-        np.array([e.purpose == "hybrid" for e in entries], dtype=bool),
-    )
+    is_near = at_constants & (reach <= REMOTE_SCORE)
+    is_hybrid = np.array([entry.purpose == "hybrid" for entry in entries], dtype=bool)
     near: list[Entry] = []
-    for rows, most in (
-        (np.flatnonzero(is_near & ~is_hybrid), AUTO_TRAINING_RUNS),
-        (np.flatnonzero(is_near & is_hybrid), _MOST_HYBRID),
-    ):
+    for group, most in ((~is_hybrid, AUTO_TRAINING_RUNS), (is_hybrid, _MOST_HYBRID)):
+        rows = np.flatnonzero(is_near & group)
         near += [entries[row] for row in rows[spread_subset(u[rows], most)]]
     remote: list[Entry] = []
     columns = set(space.names)
@@ -107,6 +102,32 @@ def near_and_remote(space: Space, entries: Sequence[Entry]) -> tuple[list[Entry]
     return near, remote[:_MOST_REMOTE]
 
 
+def _rounded_matches(space: Space, u: Array, near: Sequence[Entry]) -> dict[int, Entry]:
+    """The runs of a user's table that are points of the design `u`, (points, inputs), by their row in it."""
+    if not near:
+        return {}
+    gaps = squared_distances(u, _coordinates(space, near)[0])
+    nearest = {row: near[each.argmin()] for row, each in enumerate(gaps) if each.min() < _SAME_POINT**2}
+    return {row: entry for row, entry in nearest.items() if entry.purpose == "table"}
+
+
+def _wanted(setup: Setup, space: Space, u: Array, own: Mapping[int, Entry], near: Sequence[Entry]) -> list[int]:
+    """The rows of the design `u` to solve: all but its `own` runs, or of a default design those that `near` lacks."""
+    made = np.isin(np.arange(len(u)), list(own))
+    if setup.study.design.samples is not None:
+        return np.flatnonzero(~made).tolist()
+    good = _coordinates(space, [entry for entry in near if not entry.failed])[0]
+    wanted = lacking_points(u, made, good).tolist()
+    if not (setup.study.refines and len(good)):
+        return wanted
+    spent = runs_against_cap(setup, _rows(own.values(), "design") + _rows(near, "earlier"))
+    return wanted[: max(setup.budget.max_runs - spent, 0)]
+
+
+def _rows(entries: Iterable[Entry], origin: str) -> list[Row]:
+    return [Row(**vars(entry), origin=origin) for entry in entries]
+
+
 def _select(setup: Setup, ledger: Ledger, values: Array) -> list[Row]:
     space, store = input_space(setup), ledger.runner.store
     entries = ledger.entries() + _seed_entries(setup)
@@ -114,25 +135,14 @@ def _select(setup: Setup, ledger: Ledger, values: Array) -> list[Row]:
     own = {row: exact[point] for row, point in enumerate(map(tuple, values.tolist())) if point in exact}
     taken = {id(entry) for entry in own.values()}
     near, remote = near_and_remote(space, [entry for entry in entries if id(entry) not in taken])
-    u, u_near = space.coordinates(space.points_at(values)), _coordinates(space, near)[0]
-    for row, gaps in enumerate(squared_distances(u, u_near)) if near else ():
-        if row not in own and gaps.min() < _SAME_POINT**2 and near[gaps.argmin()].purpose == "table":
-            own[row] = near[gaps.argmin()]
+    u = space.coordinates(space.points_at(values))
+    own = _rounded_matches(space, u, near) | own
     near = [entry for entry in near if entry not in own.values()]
-    wanted = [row for row in range(len(values)) if row not in own]
-    if setup.study.design.samples is None:
-        good = _coordinates(space, [entry for entry in near if not entry.failed])[0]
-        wanted = lacking_points(u, np.isin(np.arange(len(u)), list(own)), good).tolist()
-        if setup.study.refines and len(good):
-            spent = runs_against_cap(
-                setup, [Row(**vars(e), origin="design") for e in own.values()] + [Row(**vars(e)) for e in near]
-            )
-            wanted = wanted[: max(setup.budget.max_runs - spent, 0)]
+    wanted = _wanted(setup, space, u, own, near)
     for row in wanted:
         point = ledger.point(values[row])
         own[row] = Entry(store.identify(point), point, {name: point[name] for name in space.names})
-    groups = {"design": [own[row] for row in sorted(own)], "earlier": near, "remote": remote}
-    return [Row(**vars(entry), origin=origin) for origin, group in groups.items() for entry in group]
+    return _rows([own[row] for row in sorted(own)], "design") + _rows(near, "earlier") + _rows(remote, "remote")
 
 
 def runs_against_cap(setup: Setup, rows: Sequence[Row]) -> int:

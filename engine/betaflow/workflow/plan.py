@@ -73,7 +73,7 @@ class Plan:
     """`tasks` are in an order in which they can run. `slots` is how many jobs may run at once; no key depends on it.
 
     The job `probe` is there only while a variable's role is undecided. Its outcome changes the keys of the other
-    jobs, but not their names or files.
+    jobs, but not their names or files. It may leave `confirm` with nothing to do.
     """
 
     setup: Setup
@@ -119,11 +119,8 @@ class Plan:
             count = self._batches()
             before = [self._add("solve", solver, before, f"{n + 1}of{count}") for n in range(count)]
         given = study.sections("solver")["solver"]
-        read = {
-            "read": given.get("read"),
-            "outputs": sorted(responses.outputs),
-            "withheld": setup.roles.withheld * study.is_table,
-        }
+        unused_columns = setup.roles.withheld if study.is_table else []
+        read = {"read": given.get("read"), "outputs": sorted(responses.outputs), "withheld": unused_columns}
         collect = self._add("collect", solver | read, before)
         rules: dict[str, Any] = {
             name: rule.model_dump(mode="json", exclude={"unit"}) for name, rule in responses.extracted.items()
@@ -154,6 +151,8 @@ class Plan:
         if study.refines:
             refined = tuple(layout.REFINED_SURROGATE.format(part=task.part) for task in fitted)
             fitted = [self._add("refine", question | refinement, fitted, also=refined)]
+        elif study.failure_modes and not study.is_table and (setup.roles.undecided or setup.roles.paired):
+            self._add("confirm", question, fitted)
         if study.suggests:
             self._add("suggest", question | refinement, fitted)
         settings = question | study.sections("simulation") | {"suggests": study.suggests}
@@ -163,7 +162,7 @@ class Plan:
             "intervals": study.has_intervals,
             "roles": {name: name in setup.roles.withheld for name in setup.roles.reasons},
         }
-        self._add("simulate", settings | shown | study.sections("design"), fitted + shares)
+        self._add("simulate", settings | shown | study.sections("design"), fitted + shares + self.of("confirm"))
         if study.hybrid.method != "simulation":
             self._add("hybrid", study.sections("hybrid"), self.of("simulate"))
 

@@ -18,7 +18,8 @@ from betaflow.study.solver import CalledSolver
 from betaflow.workflow import cluster, execution, folder, stopping
 from betaflow.workflow.plan import Plan, Task
 
-_SENT = ("probe", "solve", "refine", "hybrid", "sample", "simulate")
+_SENT = ("probe", "solve", "refine", "confirm", "hybrid", "sample", "simulate")
+_ONE_RUN_AT_A_TIME = ("probe", "solve", "confirm")
 
 prepared: "Flow | None" = None
 """Set by the launcher, which has read the study and readied the folder before it starts Snakemake."""
@@ -111,12 +112,12 @@ class Flow:
             return simulation.jobs > 1 or (simulation.samples or 0) < cluster.LARGE_SIMULATION
         if not self.cluster_jobs or not self.plan.of(stage) or self.setup.study.is_table:
             return self.setup.study.is_table
-        from betaflow.stages.cost import design_is_stored
+        from betaflow.stages.cost import design_is_stored, pairs_are_confirmed
 
-        return design_is_stored(self.setup)
+        return pairs_are_confirmed(self.setup) if stage == "confirm" else design_is_stored(self.setup)
 
     def threads(self, stage: str) -> int:
-        if stage in ("probe", "solve"):
+        if stage in _ONE_RUN_AT_A_TIME:
             return self._solver.cores
         return max(self.cores, self._solver.cores if stage in ("refine", "hybrid") else 1)
 
@@ -126,9 +127,11 @@ class Flow:
             return {}
         if stage in ("sample", "simulate"):
             return cluster.sampling_resources(solver, (study.simulation.samples or 0) / jobs, self.cores)
-        if stage in ("probe", "solve"):
-            runs = 2 + 2 * len(self.setup.roles.undecided) if stage == "probe" else math.ceil(budget.design_runs / jobs)
-            return cluster.solving_resources(solver, runs, 1, fits=False)
+        if stage == "solve":
+            return cluster.solving_resources(solver, math.ceil(budget.design_runs / jobs), 1, fits=False)
+        if stage in ("probe", "confirm"):
+            doubted = len({*self.setup.roles.undecided, *self.setup.roles.withheld})
+            return cluster.solving_resources(solver, 2 + 2 * doubted, 1, fits=stage == "confirm")
         runs = budget.max_runs - budget.design_runs if stage == "refine" else study.hybrid.max_runs
         workers = self.threads(stage) // solver.cores
         return cluster.solving_resources(solver, runs, min(workers, solver.max_parallel or workers), fits=True)
@@ -137,7 +140,8 @@ class Flow:
         if stage != "probe" and self._decided.of("probe"):
             self._decided = self._plan(derive_setup(self.setup.study, self.setup.path, self.out))
         plan, part = self._decided, "".join(wildcards)
-        if stage in ("probe", "solve"):  # a cluster job does not know into how many batches the design was cut
+        # A cluster job does not know into how many batches the design was cut, nor what was undecided at the start.
+        if stage in _ONE_RUN_AT_A_TIME:
             task = replace(next(iter(plan.of(stage)), Task(stage, "", {}, (), "")), part=part)
         else:
             task = plan.tasks[f"{stage}.{part}" if part else stage]
