@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 from xml.etree import ElementTree
 
-from betaflow.fault_tree.analysis import Analysis
+from betaflow.fault_tree.analysis import TreeAnalysis
 from betaflow.fault_tree.building import build
 from betaflow.fault_tree.dependence import Dependence
 from betaflow.fault_tree.events import Events
@@ -49,7 +49,7 @@ def scram(*arguments: str | Path) -> tuple[float, bytes]:
 def compare(path: Path, scratch: Path, start_up: float) -> str:
     spec, start = FaultTree(file=path.name), time.process_time()
     model = load_model(spec, path.parent)
-    ours = Analysis(model.tree, build(model.tree, spec.max_nodes), Events(model, {}), Dependence()).probability
+    ours = TreeAnalysis(model.tree, build(model.tree, spec.max_nodes), Events(model, {}), Dependence()).probability
     top = time.process_time() - start
     count = analyse(spec, path.parent, scratch)["cut_set_count"]
     whole = time.process_time() - start - top

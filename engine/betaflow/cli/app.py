@@ -69,9 +69,9 @@ def run(
     verbose: Annotated[bool, typer.Option("--verbose", help="Show Snakemake's messages.")] = False,
 ) -> None:
     """Run what is out of date, and print the answer."""
-    from betaflow.cli.running import Request, run_study
+    from betaflow.cli.running import RunOptions, run_study
 
-    run_study(Request(study, out, cores, dry_run, profile, retry_failed, verbose, snakemake or []))
+    run_study(RunOptions(study, out, cores, dry_run, profile, retry_failed, verbose, snakemake or []))
 
 
 @app.command()

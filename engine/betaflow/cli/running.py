@@ -18,7 +18,7 @@ from betaflow.workflow.rules import Flow, load_analysis
 
 
 @dataclass(frozen=True)
-class Request:
+class RunOptions:
     study: Path
     out: Path | None
     cores: int | None
@@ -33,7 +33,7 @@ def _available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _prepare(request: Request, out: Path, target: launcher.Target) -> tuple[Flow, dict[str, str], set[str]]:
+def _prepare(request: RunOptions, out: Path, target: launcher.Target) -> tuple[Flow, dict[str, str], set[str]]:
     """The flow, its stale jobs with their reasons, and the failed runs that are to be made again."""
     setup = load_analysis(request.study, out)
     cores = min(_available_cores(), cluster.DEFAULT_CORES) if target.jobs else _available_cores()
@@ -68,7 +68,7 @@ def _dry_run(flow: Flow, stale: dict[str, str], retried: set[str]) -> None:
     print(solver_cost(flow.setup, stages.keys(), retried))
 
 
-def _launch(flow: Flow, target: launcher.Target, request: Request) -> list[str]:
+def _launch(flow: Flow, target: launcher.Target, request: RunOptions) -> list[str]:
     """Returns the variables that the study has to start over with, as a late run showed that the solver reads them."""
     evidence = evidence_file(flow.setup.study, flow.out, flow.setup.fingerprint)
     before = evidence.overturned()
@@ -81,7 +81,7 @@ def _launch(flow: Flow, target: launcher.Target, request: Request) -> list[str]:
     return []
 
 
-def run_study(request: Request) -> None:
+def run_study(request: RunOptions) -> None:
     out = (request.out or layout.default_folder(request.study)).absolute()
     if request.dry_run:
         _dry_run(*_prepare(request, out, launcher.find_target(request.profile, request.snakemake)))

@@ -18,10 +18,15 @@ _EXTRA_WORK = 20_000_000
 _LEAST_WORK = 200
 """What one pass costs at the least, in nodes for each level."""
 _CANCELS = 1e-3
+"""A conditional probability below this share of the top's has lost digits as a difference, and is computed anew."""
+_CASES = 256
+"""Conditional probabilities computed at once."""
 
 
 @dataclass(frozen=True)
-class Analysis:
+class TreeAnalysis:
+    """The quantification of one tree, exact on its binary decision diagram (BDD). Events go by their index."""
+
     tree: Tree
     diagram: Diagram
     events: Events
@@ -46,7 +51,11 @@ class Analysis:
         return float(self._evaluator.probability([self.tree.top], self._p[:, None])[0, 0])
 
     def gates(self, names: list[str]) -> tuple[Array, list[str]]:
-        """Each gate's mean and first-order left and right spread, and the gates whose spreads are only bounds."""
+        """Each gate's mean and first-order left and right spread, and the gates whose spreads are only bounds.
+
+        The array is (gates, 3). A spread is Σ |∂P/∂pᵢ| sᵢ, where a negative slope swaps the event's left and right.
+        Where no event repeats, that is the L-R arithmetic of Li et al. (2012, eqs. 9 to 13).
+        """
         found, own = np.zeros((len(names), 3)), self.events.spreads
         found[:, 0] = self._evaluator.probability(names, self._p[:, None])[:, 0]
         if not own.any():
@@ -60,7 +69,7 @@ class Analysis:
         return found, [names[row] for row in loose[count:]]
 
     def _range(self, ends: Array) -> tuple[Array, bool]:
-        """The top's range for events between `ends`, and whether it is exact.
+        """The top's range for events between `ends`, (2, events), and whether it is exact.
 
         The top is linear in each event, so its extremes lie at corners. Only events that can both cause and prevent
         it need both of their ends tried.
@@ -92,7 +101,7 @@ class Analysis:
         return np.clip([min(found[0], self.probability), max(found[1], self.probability)], 0, 1), exact
 
     def alpha_cut(self, alpha: float) -> tuple[Array, bool]:
-        """The top's cut, and whether it is exact."""
+        """The top's α-cut, (2,), by the extension principle: its range over the events' cuts; and if it is exact."""
         return self._widened(self.events.cuts(alpha), 1 - alpha)
 
     def interval(self) -> Array:
@@ -103,14 +112,19 @@ class Analysis:
         return self._widened(ends, 1.0)[0]
 
     def importance(self) -> dict[str, Array]:
-        """Measures by event. Ratios are NaN or infinite where their denominator is 0."""
+        """Importance measures, each (events,). P₁ and P₀ are the top's probability P with and without the event.
+
+        Birnbaum is P₁ - P₀, Fussell-Vesely (P - P₀) / P, risk achievement worth P₁ / P, and risk reduction worth
+        P / P₀. `fuzzy` is the event's share of the top's spread.
+        Ratios are NaN or infinite where their denominator is 0.
+        """
         top, p, whole = [self.tree.top], self.events.p, self.probability
         slopes = self._evaluator.gradient(top, self._p)[0]
         given = np.array([whole - p * slopes, whole + (1 - p) * slopes])
         # The straight line does not hold for a dependent event, and loses digits where it comes close to zero.
         states, events = np.nonzero((given < _CANCELS * whole) | np.isnan(self._p))
-        for start in range(0, len(events), 256):
-            state, event = states[start : start + 256], events[start : start + 256]
+        for start in range(0, len(events), _CASES):
+            state, event = states[start : start + _CASES], events[start : start + _CASES]
             table = np.repeat(self._p[:, None], len(event), axis=1)
             table[event, np.arange(len(event))] = state
             given[state, event] = self._evaluator.probability(top, table)[0]

@@ -1,4 +1,4 @@
-"""From a tree to its binary decision diagram, with OxiDD."""
+"""From a tree to its binary decision diagram (BDD; Bryant 1986), with OxiDD."""
 
 import os
 from collections import deque
@@ -14,10 +14,10 @@ from betaflow.fault_tree import structure
 from betaflow.fault_tree.diagram import Diagram, export
 from betaflow.fault_tree.tree import Gate, Tree
 
-_FIRST_BUDGET = 125_000
-_GROWTH = 8
-_SHARED_BUDGET = 3_000_000
-_MOST_LARGE_GATES = 5
+_FIRST_BUDGET = 125_000  # nodes: small, so that a bad order of the variables is given up quickly
+_GROWTH = 8  # of the budget; the attempts that failed then cost little beside the last
+_SHARED_BUDGET = 3_000_000  # nodes for a diagram of all gates at once
+_MOST_LARGE_GATES = 5  # each costs a build of its own
 
 # Each manager starts an idle worker whose stack reserves 1 GB, which aborts a process that has a limit on its memory.
 os.environ.setdefault("OXIDD_STACK_SIZE", str(32 << 20))

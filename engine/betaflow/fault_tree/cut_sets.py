@@ -1,4 +1,4 @@
-"""Minimal cut sets, held as a zero-suppressed diagram so that billions can be counted without listing them.
+"""Minimal cut sets, held as a zero-suppressed diagram (ZBDD; Minato 1993), so that billions can be counted.
 
 With negation, a cut set is a least set of events that brings the top event about while no other event occurs.
 """
@@ -23,6 +23,7 @@ class CutSets:
         self._root = self._sets.roots[tree.top]
 
     def count(self) -> int:
+        """N(node) = N(high) N(module) + N(low), in integers of any size."""
         sets = self._sets
         counts = np.zeros(len(sets), dtype=object)
         counts[TRUE] = 1
@@ -32,7 +33,7 @@ class CutSets:
         return counts[self._root]
 
     def leading(self, p: Array, limit: int) -> list[list[int]]:
-        """The `limit` cut sets with the largest product of `p`, in falling order, as lists of events."""
+        """The `limit` cut sets with the largest product of `p`, (events,), in falling order, as lists of events."""
         sets, price = self._sets, -np.log(np.maximum(p, 1e-300))
         best, taken = np.zeros(len(sets)), np.zeros(len(sets))
         level_of = np.zeros(len(sets), dtype=int)

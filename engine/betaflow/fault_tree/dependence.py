@@ -17,9 +17,9 @@ from betaflow.fault_tree.evaluation import Evaluator, Joint
 from betaflow.fault_tree.events import Outcome
 
 Failed = frozenset[int]
-_EVERY_SUBSET_UP_TO = 6
-_MOST_LOOSE = 8
-_Z = 1.96
+_EVERY_SUBSET_UP_TO = 6  # modes; of more, only single ones, pairs and all together are tried
+_MOST_LOOSE = 8  # their 2^n combinations are evaluated; the rarer ones add their whole probability
+_Z = 1.96  # the normal quantile of a 95 % interval
 
 
 def _most(gains: Array, weights: Array, mass: float) -> float:

@@ -6,12 +6,14 @@ Pair = tuple[Array, Array]
 
 
 def two_sum(a: Array, b: Array) -> Pair:
+    """a + b, and exactly what rounding took from it (Knuth's TwoSum)."""
     total = a + b
     part = total - a
     return total, (a - (total - part)) + (b - part)
 
 
 def _halves(a: Array) -> Pair:
+    """Veltkamp's split into two parts of 26 bits, whose products are exact."""
     scaled = a * (2**27 + 1)
     upper = scaled - (scaled - a)
     return upper, a - upper

@@ -33,7 +33,10 @@ def _blank(diagram: Diagram, *shape: int) -> Array:
 
 
 def _values(diagram: Diagram, p: Array) -> Array:
-    """Shape (nodes, 2, cases): each node's probability and its complement's."""
+    """The Shannon decomposition P(node) = p P(high) + (1 - p) P(low), from the bottom up (Rauzy 1993).
+
+    Shape (nodes, 2, cases): each node's probability and its complement's.
+    """
     values, given = _blank(diagram, p.shape[1]), np.stack([p, 1 - p], axis=1)
     for nodes, _, event, module in diagram.levels:
         yes, no = values[module] if event is None else given[event]
@@ -60,7 +63,10 @@ def _steps(diagram: Diagram, p: Array) -> tuple[Array, Array]:
 
 
 def _gradients(diagram: Diagram, roots: list[int], p: Array) -> Array:
-    """Shape (roots, events, cases). A pass from the top down finds how likely each node is to be reached."""
+    """Birnbaum importances ∂P/∂pᵢ = Σ P(reaching node) (P(high) - P(low)) over the event's nodes.
+
+    Shape (roots, events, cases). A pass from the top down finds how likely each node is to be reached.
+    """
     values, steps = _steps(diagram, p)
     gradients, given = np.zeros((len(roots), *p.shape)), np.stack([p, 1 - p], axis=1)
     for root, gradient in zip(roots, gradients, strict=True):

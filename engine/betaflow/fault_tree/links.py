@@ -12,6 +12,7 @@ from betaflow.fault_tree.model import Link
 from betaflow.study.system import Logic
 
 _MODE = "failure_mode"
+_WIDTH = 3.92  # of a 95 % interval, in standard errors
 
 
 def _fails(logic: Logic, modes: Collection[str]) -> bool:
@@ -21,9 +22,12 @@ def _fails(logic: Logic, modes: Collection[str]) -> bool:
 
 
 def _grain(entry: Mapping[str, Any]) -> float:
-    """The weight of one sample, from the sampling error of a count of samples that would be as accurate."""
+    """The weight of one sample, from the sampling error of a count of samples that would be as accurate.
+
+    That is 1 / N = σ² / (p (1 - p)), or by the rule of three a third of the interval where no sample differs.
+    """
     pf, (low, high) = entry["pf"], entry.get("sampling_interval", entry["interval"])
-    return min(((high - low) / 3.92) ** 2 / (pf * (1 - pf)), 1) if 0 < pf < 1 else (high - low) / 3
+    return min(((high - low) / _WIDTH) ** 2 / (pf * (1 - pf)), 1) if 0 < pf < 1 else (high - low) / 3
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from betaflow.fault_tree.tree import Gate, Tree, unused_name
 
-_MAX_GREEDY_INPUTS = 200
+_MAX_GREEDY_INPUTS = 200  # ranking a gate's inputs anew after each choice takes quadratic time
 
 
 def modules(tree: Tree) -> set[str]:

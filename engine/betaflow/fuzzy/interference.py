@@ -9,11 +9,11 @@ from betaflow.uncertainty.families import Marginal
 from betaflow.uncertainty.fuzzy import FuzzyNumber
 from betaflow.uncertainty.tabulated import expectation
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)  # between corners the integrand is a product of two cosines
 
 
 @dataclass(frozen=True)
-class Interference:
+class StressStrength:
     """`stress` has its peak at 0. With `held`, the strength's membership stays 1 above its peak."""
 
     stress: FuzzyNumber
@@ -37,7 +37,10 @@ class Interference:
         return np.unique(np.add.outer(self._corners, [-self.stress.right, 0, self.stress.left]))
 
     def degree(self, peak: Array) -> Array:
-        """The degree of failure at this stress peak (eq. 11)."""
+        """The degree of failure μ(x) = w₁ ∫ μ_S μ_R ds / ∫ μ_S ds + w₂ μ_R(x) (eq. 11), in the shape of `peak`.
+
+        μ_S is the membership of the stress with its peak at x, and μ_R that of the strength.
+        """
         stress, strength, x = self.stress, self.effective_strength, np.asarray(peak)[..., None]
         at_peak = strength.membership(peak)
         if stress.area == 0:
@@ -50,6 +53,6 @@ class Interference:
         return self.weights[0] * overlap / stress.area + self.weights[1] * at_peak
 
     def probability(self, peak: Marginal, within: tuple[float, float] | None = None) -> tuple[float, float]:
-        """The mean degree of failure by quadrature, and an estimate of its error."""
+        """Pf = E[μ(x)] over the law of the peak, by quadrature; and an estimate of its error."""
         found, error = expectation(peak, self.degree, self.marks, within)
         return min(found, 1.0), error

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from betaflow.arrays import Array
-from betaflow.fuzzy.interference import Interference
+from betaflow.fuzzy.interference import StressStrength
 from betaflow.uncertainty.families import MAX_SCORE, Marginal, normal_density
 from betaflow.uncertainty.fuzzy import FuzzyNumber
 from betaflow.uncertainty.tabulated import scores_of
@@ -23,6 +23,9 @@ _RARE = 3.7
 _FAR = 10
 """A tail that is longer than this many zones is cut off, since the terms needed grow with the period."""
 _POWERS = 22
+"""Terms of the Taylor series of exp(-iωx) within a cell. There |ωx| ≤ π/2, so the rest is below rounding."""
+_PANEL = 0.125
+"""The widest quadrature panel, in normal scores."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ def _coefficients(law: Marginal, scores: Array, start: float, period: float, cou
     a few FFTs in place of a product of all nodes with all terms.
     """
     cells = 2 * count
-    edges = np.r_[scores_of(law, start + period * np.arange(cells) / cells), np.arange(-MAX_SCORE, MAX_SCORE, 0.125)]
+    edges = np.r_[scores_of(law, start + period * np.arange(cells) / cells), np.arange(-MAX_SCORE, MAX_SCORE, _PANEL)]
     edges = np.unique(np.clip(np.r_[edges, scores], *scores))
     half = np.diff(edges)[:, None] / 2
     u = (edges[:-1, None] + half * (1 + _NODES)).ravel()
@@ -69,7 +72,7 @@ def _coefficients(law: Marginal, scores: Array, start: float, period: float, cou
     return total
 
 
-def _window(model: Interference, law: Marginal) -> tuple[Array, float]:
+def _window(model: StressStrength, law: Marginal) -> tuple[Array, float]:
     """The normal scores between which the density is expanded, and the certain failures that this leaves out."""
     first, last = model.marks[[0, -1]]
     enters, leaves = scores_of(law, np.array([first, last]))
@@ -83,7 +86,7 @@ def _window(model: Interference, law: Marginal) -> tuple[Array, float]:
     return np.clip([min(low, high), high], -MAX_SCORE, MAX_SCORE), float(law.sf(np.array(last))) if certain else 0.0
 
 
-def fourier_series(model: Interference, law: Marginal, tolerance: float, max_terms: int) -> Series:
+def fourier_series(model: StressStrength, law: Marginal, tolerance: float, max_terms: int) -> Series:
     """The series has settled at the first term after which no partial sum moves by more than `tolerance`.
 
     One small change proves nothing, because terms pass through zero. So twice `max_terms` are computed.

@@ -23,6 +23,9 @@ _TOLERANCE = 1e-8
 _LAST_LEVEL = 26.0
 """In Gaussian flank widths: the membership there is 1e-294."""
 _BLOCK = 250_000
+"""Sampled frequencies times lines held at once."""
+_LAST_SCORE = 37.0
+"""The normal score beyond which a probability underflows."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Excitation:
         return np.unique([lines - self.margin, lines + self.margin])
 
     def chance(self, frequency: Array) -> Array:
-        """The probability that any line excites this frequency. Where bands overlap, they count once."""
+        """P(|f - f_e| ≤ margin) for any line f_e, in the shape of `frequency`. Bands that overlap count once."""
         with np.errstate(all="ignore"):
             slopes = np.reshape([slope or 1e-100 for slope in self.slopes], (-1, *[1] * np.ndim(frequency)))
             ends = [(frequency - self.offset + side * self.margin * np.sign(slopes)) / slopes for side in (-1, 1)]
@@ -62,7 +65,11 @@ class Excitation:
 
 @dataclass(frozen=True)
 class CutLaw:
-    """The frequency's law within a cut, in offsets from the cut's middle. `c` and `std` are those of eq. 16."""
+    """The cut-set distribution: the frequency's law within an α-cut, in offsets from the cut's middle.
+
+    It is uniform, triangular (`linear`), or a truncated normal with σ = min(`std`, length / `c`) (eq. 16).
+    `half` is half the length of each cut.
+    """
 
     kind: str
     c: float = 5.0
@@ -102,7 +109,7 @@ def _cuts(number: FuzzyNumber, t: Array) -> tuple[Array, Array]:
 
 
 def _in_cuts(number: FuzzyNumber, t: Array, law: CutLaw, excitation: Excitation) -> Array:
-    """Eq. 10, for each cut."""
+    """P_α = ∫ g_α(f) P(|f - f_e| ≤ margin) df over each cut, with its density g_α (eq. 10); in the shape of `t`."""
     middle, half = _cuts(number, t.ravel())
     half = np.maximum(half, 1e-100)
     own = law.marks(half)
@@ -114,7 +121,7 @@ def _in_cuts(number: FuzzyNumber, t: Array, law: CutLaw, excitation: Excitation)
 def _levels(number: FuzzyNumber, law: CutLaw | Tabulated, excitation: Excitation) -> Array:
     """Values of t at which a cut's end or middle meets a band, so that no narrow stretch of levels is missed."""
     last, growth = min(number.flank.reach, _LAST_LEVEL), number.left + number.right
-    lines = excitation.lines(np.array([-37.0, 0, 37]))
+    lines = excitation.lines(np.array([-_LAST_SCORE, 0, _LAST_SCORE]))
     bands = np.r_[lines.ravel() - excitation.margin, lines.ravel() + excitation.margin]
     t = [np.array([0, 1, 2, 4, 8, last])]
     with np.errstate(all="ignore"):
@@ -152,7 +159,7 @@ def _in_truncated(number: FuzzyNumber, t: Array, law: Tabulated, excitation: Exc
 
 
 def fuzzy_probability(number: FuzzyNumber, law: CutLaw | Tabulated, excitation: Excitation) -> tuple[float, float]:
-    """Eq. 11 by quadrature, and an estimate of its error."""
+    """P = ∫ P_α dα from 0 to 1 (eq. 11) by quadrature, and an estimate of its error."""
     in_cuts: Any = _in_cuts if isinstance(law, CutLaw) else _in_truncated
     if number.left == number.right == 0:
         found = float(in_cuts(number, np.zeros(1), law, excitation)[0])
@@ -165,7 +172,7 @@ def fuzzy_probability(number: FuzzyNumber, law: CutLaw | Tabulated, excitation: 
 def random_probability(
     frequency: Marginal, excitation: Excitation, within: tuple[float, float] | None = None
 ) -> tuple[float, float]:
-    """The conventional model, in which the frequency is random; and an estimate of its error."""
+    """The conventional model, P(|f - f_e| ≤ margin) with a random frequency f; and an estimate of its error."""
     found, error = expectation(frequency, excitation.chance, excitation.marks, within)
     return min(found, 1.0), error
 
@@ -177,7 +184,7 @@ def sampled_probability(
     per_level: int,
     rng: np.random.Generator,
 ) -> tuple[float, float]:
-    """Eqs. 12 and 13, and the standard error."""
+    """The mean of P_α over random levels α, each from `per_level` frequencies (eqs. 12, 13); and its standard error."""
     means, step = [], max(_BLOCK // (per_level * len(excitation.slopes)), 1)
     for start in range(0, levels, step):
         count = min(step, levels - start)

@@ -16,6 +16,7 @@ from betaflow.surrogates.transforms import Transform
 from betaflow.uncertainty.space import Points, Space
 
 _SAMPLES = 20_000
+"""Antithetic pairs on the surrogate, to which the line is fitted by least squares."""
 _REACH = 3.0
 """The line's misfit is taken up to this normal score of the variable."""
 
@@ -54,7 +55,7 @@ def without_trend(
 ) -> dict[str, Any]:
     """The distribution of the response moved along its line to the variable's mean, with `slope` and `centre`.
 
-    The low and high quantiles also allow for the line's misfit. `runs` are the points behind `observed`.
+    The low and high quantiles also allow for the line's misfit. `runs` are the points behind `observed`, (runs,).
     """
     u = rng.standard_normal((_SAMPLES, len(inputs)))
     u[:, inputs.intervals] = 0

@@ -1,4 +1,4 @@
-"""The decoupled method: a quadratic surface around a centre that moves to the design point (eqs. 5 to 16)."""
+"""The decoupled method: a quadratic response surface that moves to the design point (Bai et al. 2017, eqs. 5 to 16)."""
 
 from dataclasses import replace
 from functools import partial
@@ -12,13 +12,22 @@ from betaflow.hybrid.model import REACH, Margin, SolverMargins
 from betaflow.hybrid.parabolas import Parabolas
 from betaflow.uncertainty.space import Points
 
-_SURFACES, _ALTERNATIONS, _RETREATS = 15, 100, 4
-_DIFFERENCE = 1e-4
+_SURFACES = 15  # each costs solver runs, and a search that needs more is not converging
+_ALTERNATIONS, _HALVINGS, _ON_SURFACE = 100, 12, 1e-5  # steps on a surface cost no run, so they can go far
+_RETREATS = 4  # from a point at which the solver fails
+_DIFFERENCE = 1e-4  # standard deviations; the surface is smooth
+_NUDGE = 0.1  # standard deviations, off a point without a gradient
+_LEAST_STEP = 0.02  # standard deviations: near a law's end the local scatter vanishes
+_INNER_SHARE, _INNER_STEP = 0.9, 0.4  # radii: what counts as well inside an interval, and the step there
+_LEAST_SHARE, _MOST_SHARE = 0.2, 2  # eq. 15 is believed between these
 _INTERVAL_MOVE = 0.25  # standard deviations of margin. The paper's test ignores the interval variables altogether
 
 
 class _Surface:
-    """Eq. 5 around the centre (u, y). `low` and `high` bound the interval values at which it is believed."""
+    """g̃ = a + Σ bᵢXᵢ + Σ cⱼYⱼ + Σ dᵢXᵢ² + Σ eⱼYⱼ² (eq. 5), around the centre (u, y).
+
+    `low` and `high`, (variables,), bound the interval values at which it is believed.
+    """
 
     def __init__(self, model: SolverMargins, margin: Margin, u: Array, y: Array) -> None:
         self._model = model
@@ -35,6 +44,7 @@ class _Surface:
         self._most = np.where(random & (self.fitted.vertex > last), last, np.inf)
 
     def __call__(self, x: Array) -> Array:
+        """The margins, (points,), at the values `x`, (points, variables)."""
         fitted, offsets = self.fitted, x - self.fitted.centre
         bent = np.clip(offsets, self._least, self._most)
         straight = (offsets - bent) * (fitted.slope + 2 * fitted.curvature * bent)
@@ -44,6 +54,7 @@ class _Surface:
         return float(self(self._model.values(u, y))[0])
 
     def gradient(self, u: Array, y: Array) -> Array:
+        """∂g̃/∂u, (m,), by central differences."""
         steps = _DIFFERENCE * np.eye(len(u))
         ahead, behind = self(self._model.values(np.vstack([u + steps, u - steps]), y)).reshape(2, -1)
         return (ahead - behind) / (2 * _DIFFERENCE)
@@ -52,12 +63,12 @@ class _Surface:
         """One improved HL-RF step and one interval step in turn (eqs. 8 to 13), as far as they lead."""
         for _ in range(_ALTERNATIONS):
             if not self.gradient(u, y).any():  # on top of a symmetric response
-                u = u + 0.1 / np.sqrt(len(u))
+                u = u + _NUDGE / np.sqrt(len(u))
             gradient, moved = self.gradient(u, y), None
             if gradient.any():
-                moved = design_point.improved_step(partial(self.at, y), u, self.at(y, u), gradient, 12)
+                moved = design_point.improved_step(partial(self.at, y), u, self.at(y, u), gradient, _HALVINGS)
             before, y = y, self.fitted.extreme(sign, self.low, self.high)[0, self._model.space.intervals]
-            still = moved is None or design_point.settled(moved, u, 1e-5)
+            still = moved is None or design_point.settled(moved, u, _ON_SURFACE)
             u = u if moved is None else moved
             if still and (y == before).all():
                 break
@@ -73,9 +84,11 @@ def _steps(model: SolverMargins, x: Array) -> Array:
     for column in model.space.random:
         law = model.space.laws[model.space.names[column]]
         score = np.clip(law.to_normal(x[column : column + 1]), -REACH, REACH)
-        steps[column] = max(np.diff(law.from_normal(score + np.array([-1.0, 0.0, 1.0]))).min(), 0.02 * law.std)
+        steps[column] = max(np.diff(law.from_normal(score + np.array([-1.0, 0.0, 1.0]))).min(), _LEAST_STEP * law.std)
     off_centre = np.abs(x[model.space.intervals] - model.midpoints) / model.radii
-    steps[model.space.intervals] = model.radii * np.where((off_centre > 0) & (off_centre < 0.9), 0.4, 1)
+    steps[model.space.intervals] = model.radii * np.where(
+        (off_centre > 0) & (off_centre < _INNER_SHARE), _INNER_STEP, 1
+    )
     return np.minimum(steps, (model.high - model.low) / 2)
 
 
@@ -93,6 +106,11 @@ def _solvable(model: SolverMargins, margin: Margin, u: Array, y: Array, fallback
 
 
 def search(model: SolverMargins, mode: str, sign: int, found: DesignPointSearch) -> None:
+    """Find the design point of one bound, and write the way there into `found`.
+
+    Each round fits a surface by 2(m + n) + 1 runs, solves at its design point X*, and moves the centre to
+    μ + (X* - μ) g(μ) / (g(μ) - g(X*)) (eq. 15).
+    """
     margin, columns = model.margin(mode), model.space.intervals
     u, y = np.zeros(len(model.space.random)), model.midpoints
     surface = _Surface(model, margin, u, y)
@@ -128,7 +146,8 @@ def search(model: SolverMargins, mode: str, sign: int, found: DesignPointSearch)
             return
         # Eqs. 15 and 16. A share far from 1 means that the line from the means is no guide to the limit state.
         share = at_means / (at_means - value) if at_means != value else 1.0
-        share = min(share, REACH / max(length(reached), 1)) if 0.2 < share < 2 and reached is goal else 1.0
+        believed = _LEAST_SHARE < share < _MOST_SHARE and reached is goal
+        share = min(share, REACH / max(length(reached), 1)) if believed else 1.0
         move = share * reached - u
         relaxation *= 0.5 if move @ last_move < -0.5 * last_move @ last_move else 1  # a zigzag that hardly dies down
         y = np.clip(model.midpoints + share * (y_goal - model.midpoints), model.low[columns], model.high[columns])

@@ -1,4 +1,4 @@
-"""What the two design-point methods share: the improved HL-RF step (eqs. 8 to 11), and the record of a search."""
+"""What the two design-point methods share: the improved HL-RF step (Bai et al. 2017, eqs. 8 to 11), and its record."""
 
 import math
 from collections.abc import Callable
@@ -13,7 +13,8 @@ MOVE = 0.05
 RESIDUAL = 0.01
 """ε2 of eq. 13: the solver's margin at the design point, in standard deviations."""
 
-_LONGEST_STEP = 4.0
+_LONGEST_STEP = 4.0  # standard deviations: a nearly flat tangent would send the solver far out
+_AT_EDGE = 0.98  # of REACH, which halved steps approach and never meet
 
 NO_RUNS = "it reached hybrid.max_runs. Raise that; the runs so far are kept"
 FAILED_RUNS = "solver runs failed where it had to go. Read their logs, mend the cause, and use --retry-failed"
@@ -48,7 +49,10 @@ def length(vector: Array) -> float:
 
 
 def target(u: Array, value: float, gradient: Array) -> tuple[Array, float]:
-    """The point of the tangent plane that is nearest the origin, and its β, which is negative if the origin fails."""
+    """The HL-RF (Hasofer-Lind, Rackwitz-Fiessler) point -β ∇G / |∇G|, (m,), and β = (G - ∇G·u) / |∇G| (eq. 9).
+
+    It is the point of the tangent plane that is nearest the origin. β is negative if the origin fails.
+    """
     slope = length(gradient)
     beta = (value - float(gradient @ u)) / slope
     return -beta * gradient / slope, beta
@@ -73,9 +77,10 @@ def improved_step(
 
 
 def settled(u: Array, other: Array, tolerance: float = MOVE) -> bool:
+    """|u - other| ≤ ε1 |u| (eq. 13), with |u| taken as at least 1."""
     return length(u - other) <= tolerance * max(length(u), 1)
 
 
 def out_of_reach(u: Array, value: float, at_origin: float) -> bool:
     """Whether the search has come to the edge of REACH without the margin changing its sign."""
-    return length(u) > 0.98 * REACH and value * at_origin > 0
+    return length(u) > _AT_EDGE * REACH and value * at_origin > 0

@@ -1,4 +1,7 @@
-"""Double-loop Monte Carlo: eq. 1 on the solver itself, with an interval search for every random sample."""
+"""Double-loop Monte Carlo: an interval search on the solver itself for every random sample.
+
+pf_max = P(min over Y of g < 0) and pf_min = P(max over Y of g < 0) (Bai et al. 2017, eq. 1).
+"""
 
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,7 +14,8 @@ from betaflow.hybrid.model import OutOfRuns, SolverMargins
 from betaflow.model.limit_state import combine
 from betaflow.study.system import Logic
 
-_PILOT, _BLOCK = 10, 200
+_PILOT = 10  # samples that show the margins' scales, and what a sample costs
+_BLOCK = 200  # samples at a time; a block that the budget cuts short is not counted
 
 
 @dataclass
@@ -27,7 +31,7 @@ def _margin(model: SolverMargins, logic: Logic, scales: dict[str, float], x: Arr
 
 
 def _block(model: SolverMargins, u: Array, scales: dict[str, float]) -> dict[tuple[Logic, int], Array]:
-    """One failing point settles a sample's worst case, and one safe point its best case."""
+    """Counts for the samples `u`, (samples, m). One failing point settles a worst case, and one safe point a best."""
     counts, starts = {}, interval_search.midpoint_and_corners(model, u)
     for sign in (WORST, BEST):
         ends: list[Array] = []  # the system starts from its modes' extremes too, which cost no further run

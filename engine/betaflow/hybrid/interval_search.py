@@ -9,7 +9,9 @@ from betaflow.arrays import Array
 from betaflow.hybrid import parabolas
 from betaflow.hybrid.model import Margin, SolverMargins
 
-_SWEEPS, _MOST_CORNERS = 12, 16
+_SWEEPS = 12  # at most; each costs 2n + 1 runs a point
+_MOST_CORNERS = 16  # those of four intervals; more would cost more than the sweeps
+_AT_END = 1e-6  # radii: the solver's values are rounded
 _FINEST = 0.25  # the step, in radii, at which an optimum inside an interval counts as found
 _NEGLIGIBLE = 2e-3  # of what the intervals can change
 
@@ -65,7 +67,7 @@ def extreme(
         y = x[rows][:, columns]
         changes = np.abs(local.rises).max(axis=0)
         coarse = (reach[rows] > _FINEST) | (least[rows, None] - changes < enough)  # a kink may dip below `enough`
-        coarse &= (np.minimum(y - low, high - y) > 1e-6 * model.radii) & (changes > negligible[rows, None])
+        coarse &= (np.minimum(y - low, high - y) > _AT_END * model.radii) & (changes > negligible[rows, None])
         reach[rows] /= np.where(coarse, 2, 1)
         rows = rows[((before - least[rows] > negligible[rows]) | coarse.any(axis=1)) & (least[rows] >= enough)]
     return x, np.where(np.isfinite(least), sign * least, np.nan), hindered

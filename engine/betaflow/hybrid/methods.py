@@ -1,4 +1,4 @@
-"""Bounds on Pf for each mode and the system, by one of the paper's three methods."""
+"""Bounds on Pf for each mode and the system, by one of the three methods of Bai et al. (2017)."""
 
 from collections.abc import Callable
 from typing import Any
@@ -43,6 +43,7 @@ def _describe(model: SolverMargins, search: DesignPointSearch) -> Entry:
 
 
 def _by_design_points(model: SolverMargins, method: str, seed: int, say: Callable[[str], None]) -> dict[Logic, Entry]:
+    """The nested method takes Pf = Φ(-β) for a mode (eq. 4). All else is simulated on the final surfaces."""
     modes = model.problem.modes
     searches = {sign: {name: DesignPointSearch() for name in modes} for sign in BOUNDS}
     runs = dict.fromkeys(modes, 0)
@@ -82,7 +83,7 @@ def _by_design_points(model: SolverMargins, method: str, seed: int, say: Callabl
 
 
 def _interval(failing: int, undecided: int, samples: int) -> list[float]:
-    """Clopper-Pearson, with the undecided samples counted each way."""
+    """The 95 % Clopper-Pearson interval, with the undecided samples counted each way."""
     most = failing + undecided
     low = float(betaincinv(failing, samples - failing + 1, 0.025)) if failing else 0.0
     return [low, float(betaincinv(most + 1, samples - most, 0.975)) if most < samples else 1.0]

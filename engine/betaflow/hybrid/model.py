@@ -16,6 +16,8 @@ Margin = Callable[[Array], Array]
 REACH = 8.0
 """Design points are sought within this many standard deviations, beyond which Pf is below 1e-15."""
 
+_FLOOR = 1e-6  # of the least limit: stands in for a response that is not positive, whose logarithm is needed
+
 
 class OutOfRuns(Exception):
     """A batch would pass the cap on solver runs. None of it was solved."""
@@ -46,7 +48,7 @@ class SolverMargins:
             name: float(np.min(mode.limit(np.array([self.low, self.high])))) for name, mode in problem.modes.items()
         }
         self._floors = {
-            name: 1e-6 * least[name]
+            name: _FLOOR * least[name]
             for name, mode in problem.modes.items()
             if mode.response in logarithmic and least[name] > 0
         }
@@ -65,7 +67,7 @@ class SolverMargins:
         return x
 
     def margins(self, x: Array) -> dict[str, Array]:
-        """Each mode's margin. A point that differs only in a limit costs no run."""
+        """Each mode's margins, (points,), at `x`, (points, variables). Another limit alone costs no run."""
         inputs = self.problem.inputs
         rows = inputs.solver_values(inputs.coordinates(inputs.points_at(x[:, : len(inputs)]))) + 0.0
         keys = [row.tobytes() for row in rows]

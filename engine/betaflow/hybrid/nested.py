@@ -10,7 +10,7 @@ from betaflow.hybrid.design_point import RESIDUAL, DesignPointSearch, Iteration,
 from betaflow.hybrid.model import Margin, SolverMargins
 from betaflow.uncertainty.space import Points, Space
 
-_ITERATIONS, _HALVINGS = 25, 4
+_ITERATIONS, _HALVINGS = 25, 4  # few, since every trial costs a whole interval search
 _DIFFERENCE = 0.1  # standard deviations; smaller steps drown in the few digits that solvers print
 
 
@@ -24,10 +24,12 @@ def _gradient(model: SolverMargins, margin: Margin, u: Array, y: Array, value: f
 
 
 def _plane(space: Space, beta: float, normal: Array, points: Points) -> Array:
+    """The FORM margin β + n·u, (points,), in standard deviations."""
     return beta + space.coordinates(points)[:, space.random] @ normal
 
 
 def search(model: SolverMargins, mode: str, sign: int, found: DesignPointSearch) -> None:
+    """β = min |u| subject to G(u, y*(u)) = 0, where y* minimises sign * G (Bai et al. 2017, eqs. 2 and 3)."""
     space, margin = model.space, model.margin(mode)
     tried: dict[bytes, tuple[Array, float]] = {}
     u, y = np.zeros(len(space.random)), model.midpoints

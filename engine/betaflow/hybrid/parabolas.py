@@ -8,7 +8,7 @@ from betaflow.arrays import Array
 from betaflow.hybrid import WORST
 from betaflow.hybrid.model import Margin
 
-_RETRIES = 2
+_RETRIES, _RETREAT = 2, 0.4  # a failed run is tried again so often, each time at this share of its offset
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def fit(margin: Margin, x: Array, columns: Array, steps: Array, low: Array, high
     value, values = found[: len(x)], found[len(x) :].reshape(offsets.shape)
     for _ in range(_RETRIES):
         if (lost := np.isnan(values) & np.isfinite(value)[:, None]).any():
-            offsets[lost] *= 0.4
+            offsets[lost] *= _RETREAT
             values[lost] = margin(moved(lost))
     rises = values - value[:, None]
     (first, second), gap = rises / offsets, offsets[1] - offsets[0]

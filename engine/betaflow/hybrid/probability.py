@@ -14,14 +14,17 @@ from betaflow.reliability.subset_simulation import subset_simulation
 from betaflow.study.system import Logic, modes_in
 from betaflow.uncertainty.space import Points
 
-_CHUNKS, _CHUNK = 16, 8192
+_CHUNKS, _CHUNK = 16, 8192  # enough for a sampling error well below that of the surfaces
+_PILOT = 256  # samples that tell whether failure or survival is the rarer
+_FITTED, _DEFENSIVE = 0.9, 0.1  # shares of the density; the standard normal part keeps each weight below 10
 
 
 def _probability(margin: Margin, dimensions: int, rng: np.random.Generator) -> float:
     """Importance sampling of the rarer side, around the region that subset simulation finds."""
-    side = -1 if np.median(margin(rng.standard_normal((256, dimensions)))) < 0 else 1
+    side = -1 if np.median(margin(rng.standard_normal((_PILOT, dimensions)))) < 0 else 1
     region = subset_simulation(lambda u: side * margin(u), dimensions, rng).samples
-    density = Mixture.blend([(0.9, fit_mixture(region, rng)), (0.1, Mixture.about_origin(dimensions, [1]))])
+    fitted, nominal = fit_mixture(region, rng), Mixture.about_origin(dimensions, [1])
+    density = Mixture.blend([(_FITTED, fitted), (_DEFENSIVE, nominal)])
     draws = (density.draw(_CHUNK, rng) for _ in range(_CHUNKS))
     rare = min(sum(float(weights @ (side * margin(u) < 0)) for u, weights in draws) / (_CHUNKS * _CHUNK), 1.0)
     return rare if side > 0 else 1 - rare
@@ -30,7 +33,7 @@ def _probability(margin: Margin, dimensions: int, rng: np.random.Generator) -> f
 def simulated(
     model: SolverMargins, logic: Logic, sign: int, searches: Mapping[str, DesignPointSearch], seed: int
 ) -> float | None:
-    """Eq. 1 with each mode's surface for its margin; None if one has no surface.
+    """Eq. 1 of Bai et al. (2017) with each mode's surface for its margin; None if one has no surface.
 
     Without cross terms a mode's extreme interval values are the same for every sample. A system's are not, as its
     modes may pull different ways.

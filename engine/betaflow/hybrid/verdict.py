@@ -6,7 +6,7 @@ from typing import Any
 from betaflow.hybrid.methods import BOUNDS, Entry
 from betaflow.study.system import Logic, modes_in
 
-_AGREEMENT = 0.15
+_AGREEMENT = 0.15  # a method's bound may differ by this share from the default's, since its surface is approximate
 _RIVAL = 0.05  # another design point matters when it carries this share of the first one's probability
 
 

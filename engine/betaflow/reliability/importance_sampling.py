@@ -7,10 +7,18 @@ import numpy as np
 
 from betaflow.arrays import Array, squared_distances
 
+_COORDINATES = 240  # of all centres together: the samples can place only so many
+_LEAST_COMPONENTS, _MOST_COMPONENTS = 4, 10
+_LLOYD_STEPS = 8  # a rough clustering costs only variance, since the weights are exact
+_MANY_DIMENSIONS = 20
+
 
 @dataclass(frozen=True)
 class Mixture:
-    """Isotropic normal components in standard space."""
+    """h(u) = Σ shareₖ N(u; centreₖ, scaleₖ² I) in standard normal space.
+
+    `centres` is (components, dimensions), and `scales` and `shares` are (components,).
+    """
 
     centres: Array
     scales: Array
@@ -27,7 +35,7 @@ class Mixture:
         return cls(centres, scales, shares / shares.sum())
 
     def draw(self, samples: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Samples, and the weights that turn their mean into an expectation under the standard normal law."""
+        """Samples u, (samples, dimensions), and their likelihood ratios φ(u) / h(u), (samples,)."""
         dimensions = self.centres.shape[1]
         component = rng.choice(len(self.shares), samples, p=self.shares)
         u = rng.standard_normal((dimensions, samples))
@@ -41,19 +49,23 @@ class Mixture:
 
 
 def fit_mixture(u: Array, rng: np.random.Generator) -> Mixture:
-    """Cluster samples of a failure region by k-means. Components are never narrower than the standard normal,
-    which keeps the weights bounded, and small regions get more than their share."""
+    """Cluster the samples `u`, (samples, dimensions), of a failure region by k-means, started as in k-means++.
+
+    Components are never narrower than the standard normal, which keeps the weights bounded, and small regions get
+    more than their share.
+    """
     dimensions = u.shape[1]
     centres = u[rng.integers(len(u))][None]
-    for _ in range(min(int(np.clip(240 // dimensions, 4, 10)), len(u)) - 1):
+    components = int(np.clip(_COORDINATES // dimensions, _LEAST_COMPONENTS, _MOST_COMPONENTS))
+    for _ in range(min(components, len(u)) - 1):
         gaps = squared_distances(u, centres).min(axis=1) + 1e-300
         centres = np.vstack([centres, u[rng.choice(len(u), p=gaps / gaps.sum())]])
-    for _ in range(8):
+    for _ in range(_LLOYD_STEPS):
         labels = np.unique(squared_distances(u, centres).argmin(axis=1), return_inverse=True)[1]
         counts = np.bincount(labels)
         centres = (labels == np.arange(len(counts))[:, None]) @ u / counts[:, None]
     # In many dimensions the noise in a centre ruins the weights, so coordinates within the noise are dropped.
-    if dimensions > 20:
+    if dimensions > _MANY_DIMENSIONS:
         distinct = np.array([len(np.unique(u[labels == k, 0])) for k in range(len(counts))])
         centres *= np.maximum(1 - 2 / (distinct[:, None] * centres**2 + 1e-300), 0)
     scale = max(1.0, float(np.sqrt(np.mean((u - centres[labels]) ** 2))))

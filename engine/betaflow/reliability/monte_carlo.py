@@ -1,4 +1,7 @@
-"""Streamed Monte Carlo and importance sampling, with the same samples for every limit state."""
+"""Crude Monte Carlo simulation (MCS) and importance sampling, streamed, with the same samples for every limit state.
+
+Pf ≈ Σ wᵢ 1[g(uᵢ) < 0] / N. The weight is 1 for samples of the standard normal density φ, and φ / h for those of h.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -20,6 +23,7 @@ from betaflow.study.system import Junction
 
 CHUNK = 1 << 15
 """Samples with one random stream. It is fixed, so that results do not depend on how chunks are shared out."""
+_CHUNKS_PER_CORE = 32  # handed out at a time: enough to keep the cores busy, without queueing them all
 
 
 @dataclass
@@ -44,7 +48,10 @@ class Tally:
         return found
 
     def estimate(self, bit: int) -> Band:
-        """The probability with its 95 % sampling interval: Clopper-Pearson for counts, else normal."""
+        """The probability with its 95 % sampling interval.
+
+        Counts get that of Clopper and Pearson (1934), and weighted samples ± 1.96 √(Σw² - (Σw)² / N) / N.
+        """
         probabilities = self.probabilities()
         pf = min(1.0, math.fsum(p for pattern, p in probabilities.items() if pattern >> bit & 1))
         side = 1 - (max(probabilities, key=lambda pattern: probabilities[pattern]) >> bit & 1) if self.weighted else 1
@@ -70,6 +77,7 @@ class Counter:
         return replace(self.states[0], logic=Junction("or", tuple(self.states[0].problem.modes)))
 
     def _margins(self, u: Array, rng: np.random.Generator) -> list[Array]:
+        """For each limit state, (samples,) numbers with the sign of its margin at `u`, (samples, dimensions)."""
         if self.states[0].box is not None:
             return [state.margin(u, deepcopy(rng)) for state in self.states]  # with the same noise
         margins = self._all_modes.mode_signs(self._all_modes.points(u), rng)
@@ -98,7 +106,7 @@ class Counter:
         tally = Tally(self.density is not None)
         waiting = iter(range(-(-samples // CHUNK)) if chunks is None else chunks)
         with ThreadPoolExecutor(cores) as pool:
-            while window := list(islice(waiting, 32 * cores)):
+            while window := list(islice(waiting, _CHUNKS_PER_CORE * cores)):
                 for part in pool.map(lambda index: self._chunk(index, min(CHUNK, samples - index * CHUNK)), window):
                     tally.add(part)
                     if advance:

@@ -11,11 +11,16 @@ from betaflow.arrays import Array
 FLOOR = 1e-12
 """Probabilities below this are not resolved."""
 _CHAIN = 8  # one sample in this many seeds the next level
+_FIRST_STEP, _ACCEPTANCE = 0.6, 0.44  # the start of s, and the acceptance rate that it aims at (Papaioannou et al.)
+_ADAPTATION = 0.7  # the change in log s for a unit error in that rate; below 1, so that it does not overshoot
 
 
 @dataclass(frozen=True)
 class Subsets:
-    """`samples` follow the failure region; where none was found (`probability` 0), the region closest to failing."""
+    """`samples`, (samples, dimensions), follow the failure region.
+
+    Where none was found, `probability` is 0, and they follow the region closest to failing.
+    """
 
     probability: float
     samples: Array
@@ -25,10 +30,14 @@ class Subsets:
 def subset_simulation(
     margin: Callable[[Array], Array], dimensions: int, rng: np.random.Generator, samples: int = 1600
 ) -> Subsets:
-    """The probability that `margin` of a standard normal vector is negative, with `samples` at each level."""
+    """Pf = Π P(g ≤ bₖ | g ≤ bₖ₋₁) for falling thresholds bₖ, with `samples` at each level.
+
+    `margin` maps standard normal points, (points, dimensions), to g, (points,). The Markov chains propose
+    u' = √(1 - s²) u + s ξ, which keeps the standard normal law, and accept whatever stays below the threshold.
+    """
     chains = samples // _CHAIN
     u = rng.standard_normal((chains * _CHAIN, dimensions))
-    g, probability, step, evaluations = margin(u), 1.0, 0.6, len(u)
+    g, probability, step, evaluations = margin(u), 1.0, _FIRST_STEP, len(u)
     while True:
         order = np.argsort(g, kind="stable")
         threshold = g[order[chains - 1]]
@@ -47,5 +56,5 @@ def subset_simulation(
             accepted = value <= threshold
             states.append(np.where(accepted[:, None], trial, states[-1]))
             values.append(np.where(accepted, value, values[-1]))
-            step = min(1.0, step * math.exp(0.7 * (accepted.mean() - 0.44)))
+            step = min(1.0, step * math.exp(_ADAPTATION * (accepted.mean() - _ACCEPTANCE)))
         u, g, evaluations = np.vstack(states[1:]), np.concatenate(values[1:]), evaluations + len(u)

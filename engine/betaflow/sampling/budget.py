@@ -6,6 +6,12 @@ from dataclasses import dataclass
 from betaflow.errors import InputError
 from betaflow.study.analysis import MAX_RUNS, MAX_TRAINING_RUNS, Design, Refinement, Surrogate
 
+_LEAST_RUNS = 4  # with fewer, no run can be left out to validate a fit
+# Designs of released studies depend on these numbers.
+_LEAST_FIRST_BLOCK, _MOST_BEYOND_INPUTS = 12, 22  # refinement places runs better than a design, so it gets most
+_RUNS_PER_INPUT = 10  # the usual rule for a fixed design (Loeppky, Sacks and Welch 2009)
+_LEAST_FIXED, _MOST_FIXED = 50, 150
+
 
 @dataclass(frozen=True)
 class Budget:
@@ -22,10 +28,10 @@ class Budget:
 def least_runs(settings: Surrogate, inputs: int) -> tuple[int, str]:
     """The fewest runs that a surrogate needs, and why."""
     if settings.kind != "rsm":
-        return 4, "a surrogate needs at least 4"
+        return _LEAST_RUNS, f"a surrogate needs at least {_LEAST_RUNS}"
     size = (inputs + 1) * (inputs + 2) // 2 if settings.cross_terms else 2 * inputs + 1
     crossed = " with cross terms" if settings.cross_terms else ""
-    return max(size, 4), f"a quadratic surface{crossed} in {inputs} inputs has {size} coefficients"
+    return max(size, _LEAST_RUNS), f"a quadratic surface{crossed} in {inputs} inputs has {size} coefficients"
 
 
 def thins(surrogates: Iterable[Surrogate]) -> bool:
@@ -45,8 +51,8 @@ def _blocks(design: Design, inputs: int, surrogates: list[Surrogate], refines: b
     """Every default begins with the same block, so that other settings waste no run."""
     if design.samples is not None:
         return design.samples if isinstance(design.samples, list) else [design.samples]
-    first = min(max(12, 2 * inputs + 2), inputs + 22)
-    total = first if refines else max(min(max(10 * inputs, 50), 150), 2 * inputs + 10)
+    first = min(max(_LEAST_FIRST_BLOCK, 2 * inputs + 2), inputs + _MOST_BEYOND_INPUTS)
+    total = first if refines else max(min(max(_RUNS_PER_INPUT * inputs, _LEAST_FIXED), _MOST_FIXED), 2 * inputs + 10)
     least = max((least_runs(settings, inputs)[0] for settings in surrogates), default=0)
     return [size for size in (first, total - first, least + least // 4 - total) if size > 0]
 

@@ -1,4 +1,4 @@
-"""Maximin Latin hypercubes, in blocks that can be added to."""
+"""Maximin Latin hypercube sampling (LHS; McKay et al. 1979, Morris and Mitchell 1995), in blocks that add up."""
 
 import sys
 from collections.abc import Sequence
@@ -7,7 +7,8 @@ import numpy as np
 
 from betaflow.arrays import Array
 
-_EXCHANGES = 3000
+# Designs of released studies depend on these numbers.
+_EXCHANGES, _EXCHANGES_PER_POINT = 3000, 30  # the lesser counts, which bounds the time for a large block
 _POWER = 8  # of the inverse squared distance in the Morris-Mitchell criterion
 
 
@@ -22,6 +23,7 @@ def _start(samples: int, dimensions: int, rng: np.random.Generator) -> Array:
 
 
 def _crowding(rows: Array, points: Array, skip: list[int]) -> float:
+    """Σ d^(-2 _POWER) over the distances from `rows`, (2, dimensions), to the `points` other than `skip`."""
     squares = ((rows[:, None, :] - points[None]) ** 2).sum(axis=2)
     squares[:, skip] = np.inf
     return float((np.maximum(squares, 1e-18) ** -_POWER).sum())
@@ -32,7 +34,7 @@ def _spread_out(earlier: Array, block: Array, rng: np.random.Generator) -> Array
     points = np.vstack([earlier, block])
     if len(block) < 2 or points.shape[1] < 2:
         return points
-    for _ in range(min(_EXCHANGES, 30 * len(block))):
+    for _ in range(min(_EXCHANGES, _EXCHANGES_PER_POINT * len(block))):
         pair = list(len(earlier) + rng.choice(len(block), 2, replace=False))
         column = rng.integers(points.shape[1])
         rows = points[pair]

@@ -8,8 +8,9 @@ from betaflow.arrays import Array
 
 
 def telling_runs(scores: Array, responses: Iterable[Array], count: int, seed: int) -> Array:
-    """The rows of `count` good runs and of all failed ones, in order. `scores` are the inputs in normal space.
+    """The rows of `count` good runs and of all failed ones, in order.
 
+    `scores`, (runs, inputs), are the inputs in normal space, and each of the `responses` is (runs,).
     Up to half are the extremes of the responses and the outermost inputs, which is where any limit is likely to lie.
     """
     values = np.column_stack(list(responses))

@@ -11,7 +11,7 @@ import numpy as np
 
 from betaflow.calibration import NARROW
 from betaflow.errors import InputError
-from betaflow.fault_tree.analysis import Analysis
+from betaflow.fault_tree.analysis import TreeAnalysis
 from betaflow.fault_tree.building import TooLarge, build, gate_diagrams
 from betaflow.fault_tree.cut_sets import CutSets
 from betaflow.fault_tree.events import Events
@@ -37,7 +37,7 @@ def check(spec: FaultTree, folder: Path) -> None:
         load_model(spec, folder)
 
 
-def _gates(spec: FaultTree, model: Model, analysis: Analysis, notes: list[str]) -> dict[str, Any]:
+def _gates(spec: FaultTree, model: Model, analysis: TreeAnalysis, notes: list[str]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     bounded: set[str] = set()
     for diagram in gate_diagrams(model.tree, analysis.diagram, spec.max_nodes):
@@ -54,7 +54,7 @@ def _gates(spec: FaultTree, model: Model, analysis: Analysis, notes: list[str]) 
     return found
 
 
-def _cut_sets(spec: FaultTree, analysis: Analysis, notes: list[str]) -> dict[str, Any]:
+def _cut_sets(spec: FaultTree, analysis: TreeAnalysis, notes: list[str]) -> dict[str, Any]:
     tree, p = analysis.tree, analysis.events.p
     try:
         sets = CutSets(tree, analysis.diagram, spec.max_nodes)
@@ -76,7 +76,7 @@ def _cut_sets(spec: FaultTree, analysis: Analysis, notes: list[str]) -> dict[str
     }
 
 
-def _alpha_cuts(spec: FaultTree, analysis: Analysis, notes: list[str]) -> list[dict[str, Any]]:
+def _alpha_cuts(spec: FaultTree, analysis: TreeAnalysis, notes: list[str]) -> list[dict[str, Any]]:
     levels = spec.alpha_cuts or [step / 10 for step in range(0 if analysis.events.has_feet else 1, 11)]
     cuts: list[dict[str, Any]] = []
     for alpha in sorted(set(levels)):
@@ -87,7 +87,7 @@ def _alpha_cuts(spec: FaultTree, analysis: Analysis, notes: list[str]) -> list[d
     return cuts
 
 
-def _doubts(analysis: Analysis, links: Links, interval: list[float], notes: list[str]) -> list[str]:
+def _doubts(analysis: TreeAnalysis, links: Links, interval: list[float], notes: list[str]) -> list[str]:
     """Grounds for doubt. Where dependence is unknown but does no harm, that goes into `notes`."""
     whole, (low, high) = analysis.probability, interval
     reasons = [f"It rests on {title}, which is doubtful." for title in links.doubtful()]
@@ -154,7 +154,7 @@ def analyse(
     text = open_psa_text(tree, list(events.p), model.labels, remark * bool(dependence.modes or dependence.loose))
     write_text(out / layout.FAULT_TREE_XML, text)
     try:
-        analysis = Analysis(tree, build(tree, spec.max_nodes), events, dependence)
+        analysis = TreeAnalysis(tree, build(tree, spec.max_nodes), events, dependence)
     except TooLarge:
         raise InputError(
             f"fault_tree: the decision diagram outgrows the limit of {spec.max_nodes:,} nodes. Raise "

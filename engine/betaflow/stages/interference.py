@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from betaflow.files import plain
-from betaflow.fuzzy.interference import Interference
+from betaflow.fuzzy.interference import StressStrength
 from betaflow.fuzzy.interference_series import Series, fourier_series
 from betaflow.stages.sources import CURVE_POINTS, judged, law_of, named, other_laws, response_doubts, simulated_law
 from betaflow.study import interference as settings
@@ -29,7 +29,7 @@ def _history(series: Series, terms: int) -> dict[str, Any]:
         return {"terms": shown, "pf": sums, "change": np.abs(1 - series.sums[shown - 1] / sums)}
 
 
-def _curve(model: Interference, law: Marginal) -> dict[str, Any]:
+def _curve(model: StressStrength, law: Marginal) -> dict[str, Any]:
     least, median, most = law.from_normal(np.array([-3.5, 0, 3.5]))
     stress = median + np.linspace(-model.stress.left, model.stress.right, 21)
     strength = np.linspace(*model.strength.support, 41)
@@ -44,7 +44,7 @@ def _curve(model: Interference, law: Marginal) -> dict[str, Any]:
 
 def _analyse(spec: settings.Interference, variables: Mapping[str, Variable], simulation: Any) -> dict[str, Any]:
     stress = FuzzyNumber(FLANKS["half_ridge"], 0.0, 0.0, *pair(spec.stress.spread))
-    model = Interference(stress, fuzzy_number(spec.strength), spec.weights, spec.beyond_peak == "failed")
+    model = StressStrength(stress, fuzzy_number(spec.strength), spec.weights, spec.beyond_peak == "failed")
     peak, others, reasons = spec.stress.peak, [], []
     law: Marginal
     if isinstance(peak, settings.FromResponse):
@@ -67,7 +67,7 @@ def _analyse(spec: settings.Interference, variables: Mapping[str, Variable], sim
             f"The Fourier series did not converge ({summed:.7g} after {terms} terms), so pf is the quadrature's."
         )
     if not model.held:
-        held = Interference(model.stress, model.strength, model.weights, held=True).probability(law)[0]
+        held = StressStrength(model.stress, model.strength, model.weights, held=True).probability(law)[0]
         if held > 1.25 * pf + 1e-280:
             verdict["reasons"].append(
                 f"Stresses above the strength count as safe here. With beyond_peak: failed, pf is {held:.3g}."

@@ -1,8 +1,9 @@
 """A cheap estimate of an expansion with a proven bound on its error, to spare samples far from a limit.
 
-The kernel sum g lies in the kernel's Hilbert space. Projecting it on its value and gradient at one point leaves a
-remainder g⊥, and by Cauchy-Schwarz |g⊥(z)| ≤ ‖g⊥‖·P(r), where P is the power function of that projection and r the
-distance from the point. The polynomial kernel is expanded about the same point, and bounded by matrix norms.
+The kernel sum g lies in the kernel's reproducing kernel Hilbert space. Projecting it on its value and gradient at one
+point leaves a remainder g⊥, and by Cauchy-Schwarz |g⊥(z)| ≤ ‖g⊥‖·P(r), where P is the power function of that
+projection (Wendland 2005) and r the distance from the point. The polynomial kernel is expanded about the same point,
+and bounded by matrix norms.
 """
 
 import math
@@ -19,6 +20,8 @@ _ROUNDING = 1e-13  # of the sum of the terms' sizes; several hundred times the e
 
 @dataclass(frozen=True)
 class Envelope:
+    """g(z) ≈ value k(r) + gradient·(z - origin) k'(r) / (r k''(0)). `origin` and `gradient` are (dimensions,)."""
+
     polynomial: Expansion
     """The monomials, and the polynomial kernel's constant and linear parts."""
     origin: Array
@@ -29,7 +32,7 @@ class Envelope:
 
     @classmethod
     def about(cls, expansion: Expansion, features: Array) -> "Envelope":
-        """Tightest near the point `features`."""
+        """Tightest near the point `features`, (dimensions,)."""
         origin, weights, kernel = expansion.scaled(features), expansion.weights, expansion.kernel
         offsets = expansion.centres - origin
         (values,), (slopes,) = kernel_profiles(np.zeros((1, len(origin))), offsets, kernel)
@@ -43,7 +46,7 @@ class Envelope:
         return cls(polynomial, origin, value, gradient, np.append(norms, remainder))
 
     def __call__(self, features: Array) -> tuple[Array, Array]:
-        """Estimates at `features`, (points, dimensions), and how far the expansion can be from each."""
+        """Estimates at `features`, (points, dimensions), and how far the expansion can be from each; both (points,)."""
         polynomial, columns = self.polynomial, self.polynomial.columns(features)
         where = (polynomial.shift, polynomial.scale, self.origin)
         estimates, bounds = compiled.enclose(columns, *where, self.value, self.gradient, self.norms, polynomial.kernel)

@@ -1,4 +1,7 @@
-"""The one form in which every fitted surrogate is evaluated."""
+"""The one form in which every fitted surrogate is evaluated: a polynomial plus a sum of kernels.
+
+A response surface has only the first, ν-SVR a constant and the second, and the mean of PC-Kriging both.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,18 +11,18 @@ import numpy as np
 from betaflow.arrays import Array
 from betaflow.surrogates import compiled
 
-MAX_DEGREE = 4
-_BLOCK = 2048
+MAX_DEGREE = 4  # also the width of a stored table of terms
+_BLOCK = 2048  # points whose basis is held at once
 
 
 def term_table(terms: Sequence[tuple[int, ...]]) -> Array:
-    """Monomials, each given by its factors' indices, as rows padded with -1."""
+    """Monomials, each given by its factors' indices, as rows padded with -1: (terms, MAX_DEGREE)."""
     rows = [[*term, *[-1] * (MAX_DEGREE - len(term))] for term in terms]
     return np.array(rows, dtype=np.int64).reshape(-1, MAX_DEGREE)
 
 
 def monomials(z: Array, terms: Array) -> Array:
-    """The basis at `z`, (points, terms)."""
+    """The basis, (points, terms), at `z`, (points, dimensions)."""
     padded = np.vstack([z.T, np.ones(len(z))])
     basis = padded[terms[:, 0]]
     for factors in terms.T[1:]:
@@ -29,7 +32,7 @@ def monomials(z: Array, terms: Array) -> Array:
 
 
 def kernel_profiles(rows: Array, columns: Array, kernel: int) -> tuple[Array, Array]:
-    """k(r) at unit length scale between two sets of points, and -k'(r)/r over its value at 0."""
+    """k(r) at unit length scale between two sets of points, and -k'(r)/r over its value at 0; both (rows, columns)."""
     squares = [np.einsum("ij,ij->i", side, side) for side in (rows, columns)]
     return compiled.profiles(np.ascontiguousarray(rows @ columns.T), squares[0], squares[1], kernel)
 
@@ -69,7 +72,8 @@ class Expansion:
 
     f = Σ coefficients·monomials(z) + Σ weights·k(|z - centre|) + Σ power_weights·(power_factor·z·centre + 1)^degree
 
-    With a `partition`, each term counts only on its own facet.
+    `shift` and `scale` are (dimensions,), `coefficients` (terms,), `centres` (centres, dimensions), and both kinds
+    of weights (centres,). With a `partition`, each term counts only on its own facet.
     """
 
     shift: Array
@@ -90,7 +94,7 @@ class Expansion:
         return basis * (self.partition.facets(z)[:, None] == self.partition.owners) if self.partition else basis
 
     def jump_errors(self, features: Array) -> Array:
-        """Rows whose squares sum to the variance from not knowing where a jump is; none without a jump."""
+        """(rivals, points), whose squares sum to the variance from not knowing where a jump is; no rows without one."""
         if self.partition is None or not len(self.partition.rivals):
             return np.empty((0, len(features)))
         z, partition = self.scaled(features), self.partition
@@ -108,7 +112,7 @@ class Expansion:
         return np.ascontiguousarray(features.T, dtype=float)
 
     def __call__(self, features: Array) -> Array:
-        """Values at `features`, (points, dimensions). Column-major input saves a copy."""
+        """Values, (points,), at `features`, (points, dimensions). Column-major input saves a copy."""
         values = compiled.evaluate(
             self.columns(features),
             self.shift,

@@ -1,4 +1,4 @@
-"""The fuzzy ν-SVR of Zhang et al. (2018), eqs. 1 to 4, and its genetic tuning."""
+"""The fuzzy ν-support vector regression (ν-SVR) of Zhang et al. (2018), eqs. 1 to 4, and its genetic tuning."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,6 +13,7 @@ from betaflow.surrogates.interior_point import solve_dual
 
 DEFAULT_WIDTH = 1e-3
 """Half-width of an input or output whose width is not given, as a share of its range."""
+_FIT_GAP, _SEARCH_GAP = 1e-7, 1e-2  # relative duality gaps; the search only has to rank its candidates
 GENES = 5
 _SEARCH_RUNS = 250  # the search uses at most this many runs; the fit uses all
 
@@ -43,7 +44,8 @@ class Parameters:
 class Training:
     """Runs scaled to [0, 1], with the two edges that the model fits: y ± (s_y - ρ(s_x)).
 
-    Widths are half-widths in the data's units and broadcast to the data's shape; NaN takes the default.
+    `features` is (runs, inputs) and `y` (runs,). Widths are half-widths in the data's units and broadcast to the
+    data's shape; NaN takes the default.
     """
 
     def __init__(
@@ -67,14 +69,15 @@ class Training:
         return float(self.rho.max() * self.y_range)
 
     def kernel(self, parameters: Parameters) -> Array:
-        """The mixed kernel of eq. 4."""
+        """The mixed kernel K = λ (x·x' + 1)^d + (1 - λ) exp(-|x - x'|² / 2σ²) of eq. 4, (runs, runs)."""
         base = self._dots + 1
         power = base if parameters.degree == 1 else base * base if parameters.degree == 2 else base * base * base
         return parameters.mix * power + (1 - parameters.mix) * np.exp(self._squares / (-2 * parameters.sigma**2))
 
     def fit(self, parameters: Parameters) -> Expansion:
+        """The centre of the prediction, f(x) = Σ βᵢ K(xᵢ, x) + b (eq. 3), in the unit of y."""
         weights, bias, _ = solve_dual(
-            self.kernel(parameters), self.upper, self.lower, parameters.c, parameters.nu, 1e-7
+            self.kernel(parameters), self.upper, self.lower, parameters.c, parameters.nu, _FIT_GAP
         )
         weights = weights * self.y_range
         return Expansion(
@@ -104,7 +107,8 @@ class Training:
             for train, test in folds:
                 columns = kernel.take(train, axis=1)
                 c = parameters.c * len(train) / len(self.y)  # keeps the bound c/l of the final fit
-                beta, bias, _ = solve_dual(columns[train], self.upper[train], self.lower[train], c, parameters.nu, 1e-2)
+                edges = self.upper[train], self.lower[train]
+                beta, bias, _ = solve_dual(columns[train], *edges, c, parameters.nu, _SEARCH_GAP)
                 squares += share[test] @ (columns[test] @ beta + bias - self.y[test]) ** 2
             return math.sqrt(squares) if math.isfinite(squares) else math.inf
 

@@ -1,4 +1,4 @@
-"""A real-coded genetic search: tournaments, blend crossover, Gaussian mutation and elitism."""
+"""A real-coded genetic algorithm: tournaments, blend crossover (BLX-α), Gaussian mutation and elitism."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,13 +8,16 @@ import numpy as np
 from betaflow.arrays import Array
 from betaflow.study.analysis import Search
 
-_ELITE = 2
-_PROGRESS = 0.98
+_ELITE = 2  # the best survive unchanged, so the best cost never rises
+_PROGRESS = 0.98  # a smaller gain is within the noise of cross-validation
+_TOURNAMENT = 3  # entrants; more would make the population alike sooner
+_BLEND = (-0.4, 1.4)  # a child lies from mother (0) to father (1) or beyond, or the population could only shrink
+_MUTATION_RATE, _MUTATION_STD = 0.2, 0.15  # about one gene of five, by a step that can leave a local optimum
 
 
 @dataclass(frozen=True)
 class Evolution:
-    """The best genes found, and the best and median cost of each generation."""
+    """The best genes found, (genes,), and the best and median cost of each generation."""
 
     genes: Array
     best: list[float]
@@ -37,9 +40,10 @@ def evolve(cost: Callable[[Array], float], genes: int, rng: np.random.Generator,
         if len(best) >= generations or (len(best) > stall and best[-1] >= _PROGRESS * best[-1 - stall]):
             return Evolution(people[0], best, median)
         shape = (population - _ELITE, genes)
-        # People are sorted, so the least of three random indices wins a tournament.
-        mothers, fathers = people[rng.integers(population, size=(2, shape[0], 3)).min(axis=2)]
-        children = mothers + rng.uniform(-0.4, 1.4, shape) * (fathers - mothers)
-        children = np.clip(children + (rng.random(shape) < 0.2) * rng.normal(0, 0.15, shape), 0, 1)
+        # People are sorted, so the least of some random indices wins a tournament.
+        mothers, fathers = people[rng.integers(population, size=(2, shape[0], _TOURNAMENT)).min(axis=2)]
+        children = mothers + rng.uniform(*_BLEND, shape) * (fathers - mothers)
+        mutations = (rng.random(shape) < _MUTATION_RATE) * rng.normal(0, _MUTATION_STD, shape)
+        children = np.clip(children + mutations, 0, 1)
         people = np.vstack([people[:_ELITE], children])
         costs = np.concatenate([costs[:_ELITE], [cost(child) for child in children]])

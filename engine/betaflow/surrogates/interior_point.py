@@ -17,6 +17,9 @@ _compiled = njit(cache=True, nogil=True, fastmath=_REORDER, error_model="numpy")
 # Left as calls, these would round differently in the process that compiles them than when loaded from the cache.
 _inlined = njit(forceinline=True, fastmath=_REORDER, error_model="numpy")
 _SIGN = (1.0, -1.0, 1.0, -1.0)
+_ITERATIONS = 60  # a safeguard: the method's number of steps hardly grows with the problem
+_TO_BOUNDARY = 0.995  # of the longest step that keeps every variable positive
+_DIVERGED = 1e4  # times the least error so far
 
 
 @_inlined
@@ -82,9 +85,10 @@ def _newton(factor: Array, ease: Array, pooled: Array, right: Array, step: Array
 
 @_compiled
 def solve_dual(kernel: Array, upper: Array, lower: Array, c: float, nu: float, tolerance: float) -> tuple:
-    """Returns the expansion weights, the bias b and the tube's half-width ε.
+    """Mehrotra's predictor-corrector steps. Returns the weights, (l,), the bias b and the tube's half-width ε.
 
-    `upper` and `lower` are the edges to fit; `tolerance` is the duality gap relative to the objective.
+    `kernel` is (l, l), and `upper` and `lower`, (l,), are the edges to fit. `tolerance` is the duality gap relative
+    to the objective.
     """
     size = len(upper)
     shape, bound = (4, size), c / size
@@ -96,7 +100,7 @@ def solve_dual(kernel: Array, upper: Array, lower: Array, c: float, nu: float, t
     factor, beta, pooled = np.empty((size, size)), np.zeros(size), np.empty(size)
     bias = tube = 0.0
     best, least = (beta.copy(), bias, tube), np.inf
-    for iteration in range(61):
+    for iteration in range(_ITERATIONS + 1):
         gap = objective = infeasible = balance = 0.0
         surplus = -nu * size
         for i in range(size):
@@ -123,7 +127,7 @@ def solve_dual(kernel: Array, upper: Array, lower: Array, c: float, nu: float, t
         if error < least:
             best, least = (beta.copy(), bias, tube), error
         allowed = tolerance * abs(objective) + 1e-11 * size
-        if error < allowed or gap < 1e-3 * allowed or not error < 1e4 * least or iteration == 60:
+        if error < allowed or gap < 1e-3 * allowed or not error < _DIVERGED * least or iteration == _ITERATIONS:
             break
         for i in range(size):
             for k in range(i + 1):
@@ -155,7 +159,7 @@ def solve_dual(kernel: Array, upper: Array, lower: Array, c: float, nu: float, t
                     linear += move * (z[block, i] - w[block, i]) + x[block, i] * dz[block, i]
                     linear += room[block, i] * dw[block, i]
                     square += move * (dz[block, i] - dw[block, i])
-            length = min(1.0, 0.995 / steepest)
+            length = min(1.0, _TO_BOUNDARY / steepest)
             target = ((gap + length * (linear + length * square)) / gap) ** 3 * gap / (8 * size)
         if not np.isfinite(d_bias + d_tube + target):
             break

@@ -1,4 +1,9 @@
-"""Polynomials by least squares: the quadratic response surface, and sparse trends for Kriging."""
+"""Polynomials by least squares: the quadratic response surface, and the sparse trend of PC-Kriging.
+
+The trend plays the part of the sparse polynomial chaos expansion in Schöbi, Sudret and Wiart (2015). Its basis is of
+monomials, made orthogonal on the runs and not under the inputs' law. `z`, (runs, inputs), holds standardised
+features, and `y` is (runs,). A term lists its factors: (0, 0, 2) is z₀² z₂.
+"""
 
 import math
 from itertools import combinations
@@ -11,7 +16,10 @@ from betaflow.surrogates.expansion import MAX_DEGREE, Expansion, monomials, stan
 
 Term = tuple[int, ...]
 _MAX_TERMS = 60  # beyond the linear ones
-_MAX_QUADRATIC = 300
+_MAX_QUADRATIC = 300  # terms; a larger quadratic is too slow as a start
+_MOST_CROSSED = 40  # inputs; of more, a pair is offered only once one of the two is chosen
+_PATIENCE = 12  # terms past the best score, since some pay only together
+_SPANNED = 1e-7  # a term with less than this share left after projection adds only rounding
 
 
 def quadratic_size(dimensions: int, cross_terms: bool) -> int:
@@ -29,7 +37,10 @@ def _quadratic_terms(z: Array, cross_terms: bool) -> list[Term]:
 
 
 def fit_quadratic(features: Array, y: Array, cross_terms: bool, weights: Array | None = None) -> Expansion:
-    """The quadratic response surface, by weighted least squares."""
+    """The response surface y = a + Σ bᵢzᵢ + Σ cᵢzᵢ² (+ Σ dᵢⱼzᵢzⱼ), by weighted least squares.
+
+    `features` is (runs, inputs), and `weights` (runs,).
+    """
     shift, scale = standardisation(features)
     z = (features - shift) * scale
     terms = _quadratic_terms(z, cross_terms)
@@ -44,18 +55,22 @@ def fit_quadratic(features: Array, y: Array, cross_terms: bool, weights: Array |
 def independent(z: Array, terms: list[Term]) -> list[Term]:
     """`terms` without those that the earlier ones already span at these points."""
     diagonal = np.abs(np.diag(np.linalg.qr(monomials(z, term_table(terms)), mode="r")))
-    return [term for term, size in zip(terms, diagonal, strict=False) if size > 1e-7 * diagonal[0]]
+    return [term for term, size in zip(terms, diagonal, strict=False) if size > _SPANNED * diagonal[0]]
 
 
 def _forward(z: Array, y: Array, start: list[Term], degree: int) -> tuple[float, list[Term]]:
-    """Orthogonal least squares. Candidates are the inputs, their squares and each chosen term times an input."""
+    """Forward selection by orthogonal least squares (Chen, Billings and Luo 1989). Returns the best score and terms.
+
+    Candidates are the inputs, their squares and each chosen term times an input. The score of p terms on n runs is
+    (n - p) log(RSS / (n - p)) + p log(y'y / n) + p log n + 2 Σ log(candidates for each term): an extended BIC.
+    """
     runs, inputs = len(y), [term[0] for term in linear_terms(z)[1:]]
     chosen = list(start)
     basis = np.linalg.qr(monomials(z, term_table(chosen)))[0]
     residual = y - basis @ (basis.T @ y)
     seen, pool, columns = set(chosen), [], np.empty((runs, 0))
     offered: list[Term] = [term for j in inputs for term in ((j,), (j, j))]
-    offered += list(combinations(inputs, 2)) if len(inputs) <= 40 else []
+    offered += list(combinations(inputs, 2)) if len(inputs) <= _MOST_CROSSED else []
     exact, price, best = 1e-22 * float(y @ y) + 1e-300, 0.0, (math.inf, chosen)
     while True:
         size, squares = len(chosen), max(float(residual @ residual), exact)
@@ -71,7 +86,7 @@ def _forward(z: Array, y: Array, start: list[Term], degree: int) -> tuple[float,
             new = new / np.maximum(np.linalg.norm(new, axis=0), 1e-300)
             columns = np.hstack([columns, new - basis @ (basis.T @ new)])
         room = min(runs - max(4, runs // 3), len(inputs) + _MAX_TERMS)
-        if squares <= exact or size >= room or size > len(best[1]) + 12 or not pool:
+        if squares <= exact or size >= room or size > len(best[1]) + _PATIENCE or not pool:
             return best
         norms = np.einsum("ij,ij->j", columns, columns)
         gains = np.where(norms > 1e-10, (residual @ columns) ** 2 / np.maximum(norms, 1e-10), 0)

@@ -7,6 +7,9 @@ import numpy as np
 
 from betaflow.arrays import Array
 
+_SPARE_RUNS = 6  # beyond the slopes of the linear fit; with fewer, some origin fits by chance
+_ORIGINS = np.geomspace(0.02, 50, 64)  # standard deviations beyond the data: from a sharp bend to almost none
+
 
 @dataclass(frozen=True)
 class Transform:
@@ -41,9 +44,11 @@ def logarithm(y: Array) -> Transform | None:
 def shifted_logarithm(features: Array, y: Array) -> tuple[Transform, float]:
     """The logarithm whose origin makes `y` most nearly linear in the features, and its gain in log-likelihood.
 
+    This is the shifted transform of Box and Cox (1964) at λ = 0: t is scaled by the geometric mean of dy/dt, so that
+    residuals compare. `features` is (runs, inputs), and `y` (runs,).
     A margin such as `capacity - a·b/c` becomes additive this way, whatever its offset.
     """
-    if len(y) < features.shape[1] + 6 or np.ptp(y) == 0:
+    if len(y) < features.shape[1] + _SPARE_RUNS or np.ptp(y) == 0:
         return Transform(), 0.0
     spread = features.std(axis=0)
     centred = (features - features.mean(axis=0)) / np.where(spread > 0, spread, 1)
@@ -57,7 +62,7 @@ def shifted_logarithm(features: Array, y: Array) -> tuple[Transform, float]:
     options = [
         Transform(side, float(edge - side * y.std() * distance))
         for side, edge in ((1, y.min()), (-1, y.max()))
-        for distance in np.geomspace(0.02, 50, 64)
+        for distance in _ORIGINS
     ]
     best = min(options, key=misfit)
     return best, (len(y) - basis.shape[1]) / 2 * (misfit(Transform()) - misfit(best))
