@@ -4,6 +4,7 @@ import pytest
 
 from betaflow.errors import InputError, RunError
 from betaflow.stages.cost import solver_cost
+from betaflow.stages.probe import solve_at_means
 from betaflow.stages.setup import load_setup
 
 FIXED = {"design": {"samples": 10}, "refinement": False, "surrogate": "kriging", "simulation": {"samples": 2000}}
@@ -109,3 +110,18 @@ def test_an_outage_does_not_pass_for_a_model_that_chokes(folder):
     (folder.path / "calls.down").unlink()
     results = folder.ask()
     assert reads(results) and results["reliability"]["solver"]["failed"] == 0
+
+
+@pytest.mark.parametrize("call", [2, 12])
+def test_a_chance_failure_of_a_paired_run_decides_nothing(folder, call):
+    folder.command()
+    script = folder.path / "solve.sh"
+    script.write_text(script.read_text() + f'[ $(wc -l < "$CALLS") != {call} ]\n')
+    results = folder.ask(**FIXED)
+    assert not reads(results) and results["reliability"]["solver"]["failed"] == 0 and folder.new <= 14
+
+
+def test_the_run_of_check_keeps_its_log_when_it_fails_either_way(folder):
+    keywords(folder, ", **rest", "raise ValueError('diverged')")
+    run = solve_at_means(load_setup(folder.write(**FIXED), folder.out))
+    assert "diverged" in (folder.out / run.log).read_text()

@@ -133,7 +133,7 @@ class Probe:
                 "Mend the cause and run again, or list the variable under design.inputs or design.after_solver."
             )
 
-    def _compare(self, base: Values, names: Sequence[str], spare: Sequence[Values]) -> None:
+    def _compare(self, base: Values, names: Sequence[str], spare: Sequence[Values], *, again: bool = True) -> None:
         """Decide by pairing the good run `base`. `spare` are points that no run has had."""
         add, moved = self.ledger.evidence.add, base | {name: self.unusual[name] for name in names}
         run = self._solve(moved)
@@ -155,6 +155,9 @@ class Probe:
         if (usual := self._solve(base | {name: self.usual[name]})).failure:
             self._discard(usual)
             add(name, False, "the solver fails when it is given it", pairs=[], confirmed=True)
+        elif again:  # the failure may have been chance
+            del self._made[run.id]
+            self._compare(base, names, spare, again=False)
         else:
             add(name, True, "an unusual value of it made a paired run fail")
 
@@ -183,6 +186,8 @@ def confirm(ledger: Ledger, solve: Callable[[Values], Run], outputs: Collection[
     `at` has the unconfirmed variables' values there. Raises RolesChanged if they change the outputs.
     """
     entries, moved = ledger.evidence.entries(), base | at
+    if (run := solve(moved)).failure:  # once more, or a chance failure would cost the study all its runs
+        ledger.runner.forget([run.id])
     if not same_outputs(solve(base), solve(moved), outputs):
         alone = {name: base | {name: value} for name, value in at.items()}
         single = [name for name in at if not same_outputs(solve(base), solve(alone[name]), outputs)]
