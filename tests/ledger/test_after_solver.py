@@ -59,6 +59,7 @@ def test_factors_and_limit_expressions_match_the_closed_form(lognormals, respons
 
 def test_a_response_of_two_fitted_ones_has_a_report(lognormals):
     responses = {"peak": {"from": "s", "extremum": "max"}, "use": {"from": "peak / r"}}
+    del lognormals.study["variables"]["factor"]
     study = lognormals.write(responses=responses, failure_modes={"m": {"response": "use", "above": "1.5 * strength"}})
     results = run_stages(study, lognormals.out, skip=())
     exact = stats.norm.sf((np.log(1.5) - VARIANCE / 4) / np.sqrt(2.25 * VARIANCE))
