@@ -6,6 +6,7 @@ from betaflow.errors import InputError, RunError
 from betaflow.stages.cost import solver_cost
 from betaflow.stages.probe import solve_at_means
 from betaflow.stages.setup import load_setup
+from betaflow.stages.solving import open_ledger, set_aside_for_retry
 
 FIXED = {"design": {"samples": 10}, "refinement": False, "surrogate": "kriging", "simulation": {"samples": 2000}}
 NOMINAL = "2.12 * force / (thick * (width - 2 * radius))"
@@ -125,3 +126,15 @@ def test_the_run_of_check_keeps_its_log_when_it_fails_either_way(folder):
     keywords(folder, ", **rest", "raise ValueError('diverged')")
     run = solve_at_means(load_setup(folder.write(**FIXED), folder.out))
     assert "diverged" in (folder.out / run.log).read_text()
+
+
+def test_a_retried_run_does_not_come_from_an_earlier_question(folder):
+    folder.by_name(f"if {AT_FIRST_POINT} and len(open(os.environ['CALLS']).readlines()) == 1: raise ValueError")
+    folder.ask(**FIXED)
+    folder.ask({"strength": {"distribution": "lognormal", "mean": 340, "cov": 0.07}})
+    setup = load_setup(folder.write(), folder.out)
+    with open_ledger(setup) as ledger:
+        set_aside_for_retry(setup, ledger.runner.failed())
+    (folder.out / "responses.parquet").unlink()
+    solver = folder.ask()["reliability"]["solver"]
+    assert (folder.new, solver["failed"], solver["earlier"]) == (1, 0, 9)

@@ -92,11 +92,10 @@ def run_study(request: RunOptions) -> None:
     folder.hold(out)
     folder.invalidate(flow.plan, out, stale)
     if retried:
-        from betaflow.stages.solving import open_ledger
+        from betaflow.stages.solving import set_aside_for_retry
 
         print(f"Retrying {len(retried)} failed solver runs.")
-        with open_ledger(flow.setup) as ledger:
-            ledger.runner.forget(retried)
+        set_aside_for_retry(flow.setup, retried)
     with Terminal() as terminal:
         progress.watcher = terminal
         while (stale or request.snakemake) and (names := _launch(flow, target, request)):

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from betaflow import progress
 from betaflow.errors import RunError
@@ -29,6 +29,14 @@ def runs_before(setup: Setup, *, keep: bool = True) -> set[str]:
     """The ids of the runs that were in the ledger when the present question was first asked."""
     store, plan = Store(setup.out, setup.fingerprint), PlanFile(setup.out, "question", question_key(setup))
     return set(plan.resume(lambda: {"earlier": sorted({*store.runs(), *store.sealed()})}, keep=keep)["earlier"])
+
+
+def set_aside_for_retry(setup: Setup, run_ids: Collection[str]) -> None:
+    """These runs are made anew, and so no longer come from an earlier question."""
+    with open_ledger(setup) as ledger:
+        ledger.runner.forget(run_ids)
+    earlier = runs_before(setup).difference(run_ids)
+    PlanFile(setup.out, "question", question_key(setup)).save({"earlier": sorted(earlier)})
 
 
 def withheld_hint(setup: Setup, failure: str) -> str:
