@@ -17,6 +17,7 @@ from betaflow.surrogates.transforms import Transform
 from betaflow.uncertainty.space import Points
 
 _TAIL = 4  # degrees of freedom of the Student law that scores held-out errors
+_SIGNIFICANT = 3.0  # standard deviations
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
 _HEAVY_TAILS = 2.0  # the mean squared error over what its median implies; 50 normal errors pass it once in 50 times
 _RUNS_TO_TELL_NOISE = 30  # with fewer, or under three for each input, a nugget may as well be misfit
@@ -162,6 +163,11 @@ class Fitted(Metamodel):
             len(scores) < max(_RUNS_TO_TELL_NOISE, 3 * inputs)
             or nugget < (1e-3 * self.transform(self.observed).std()) ** 2
         ):
+            return {}
+        # Errors that follow the predicted value, as where a response moves in steps, do not average out along a limit.
+        ordered = (np.sqrt(weights) * self.residuals)[np.argsort(self.transform(self.observed) - self.residuals)]
+        products = ordered[1:] * ordered[:-1]
+        if products.sum() > _SIGNIFICANT * np.linalg.norm(products):
             return {}
         typical = np.quantile(self.residuals**2, 0.5, weights=weights, method="inverted_cdf") / _MEDIAN_SQUARE
         if np.average(self.residuals**2, weights=weights) <= _HEAVY_TAILS * typical:

@@ -20,6 +20,7 @@ _TUNING_RUNS = 320  # the kernel is tuned on at most this many runs; the fit use
 _LOG_NUGGET = (math.log(1e-10), math.log(10.0))
 _LOG_OUTLYING = (math.log(1e-10), math.log(1e6))
 _LOG_LENGTH = (math.log(0.08), math.log(300.0))
+_NUGGET_PRIOR = 0.25  # per factor e. Scatter that a very short kernel explains no better is then taken as noise
 _RIDGE_UNIT = 0.15  # A is tuned in these units, in which it is about as stiff as the logarithms
 _RIDGE_PRIOR = 0.6  # the prior deviation of an entry of A
 
@@ -74,8 +75,9 @@ def negative_log_posterior(
     level = tuning[:dimensions].mean() - math.log((1.5 + 3 * bool(ridges.size)) * math.sqrt(dimensions))
     scatter = tuning[:dimensions] - tuning[:dimensions].mean()
     value = system.freedom * math.log(variance) + system.log_determinant + scatter @ scatter / 1.5 + level**2
+    value -= 2 * _NUGGET_PRIOR * math.log(nugget / (1 + nugget))
     by_length = np.einsum("ij,ij->j", scaled, forces)[:dimensions] + scatter / 1.5 + level / dimensions
-    by_nugget = 0.5 * np.array([nugget * np.trace(pull), further * np.diag(pull) @ outlying])
+    by_nugget = 0.5 * np.array([nugget * np.trace(pull) - 2 * _NUGGET_PRIOR / (1 + nugget), further * np.diag(pull) @ outlying])
     by_ridge = _RIDGE_UNIT * (ridges / _RIDGE_PRIOR**2 - z.T @ forces[:, dimensions:])
     return 0.5 * (value + np.square(ridges / _RIDGE_PRIOR).sum()), np.concatenate(
         [by_length, by_nugget, by_ridge.ravel()]
@@ -110,9 +112,9 @@ def tune(
     if stride > 1 and np.linalg.matrix_rank(data[2]) < basis.shape[1]:
         data = (z, y, basis, outlying, kernel)
     if last is not None:
-        # A nugget that has sunk to nothing has no gradient left to rise by.
+        # The outlying runs' nugget has no gradient left to rise by once it has sunk to nothing.
         raised = last.copy()
-        raised[dimensions : dimensions + 2] = np.maximum(last[dimensions : dimensions + 2], np.log([1e-4, 0.1]))
+        raised[dimensions + 1] = max(last[dimensions + 1], math.log(0.1))
         starts = [last, raised, *(start for start in starts[3:] if start.size == last.size)]
     start = min(starts, key=lambda tuning: negative_log_posterior(tuning, *data)[0])
     bounds = [_LOG_LENGTH] * dimensions + [_LOG_NUGGET, _LOG_OUTLYING] + [(None, None)] * (start.size - dimensions - 2)
