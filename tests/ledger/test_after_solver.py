@@ -54,7 +54,7 @@ def test_factors_and_limit_expressions_match_the_closed_form(lognormals, respons
     assert system["pf"] == pytest.approx(exact, rel=0.03) and system["verdict"] == "trusted"
     assert set(read_frame(lognormals.out / "design.parquet")) == {"run", "a", "b"}
     assert system["sensitivity"]["factor"]["importance"] == pytest.approx(1 / 3, abs=0.03)
-    assert results["surrogates"]["use"]["kind"] == "derived"
+    assert results["surrogates"]["use"]["of"]
 
 
 def test_a_response_of_two_fitted_ones_has_a_report(lognormals):

@@ -87,7 +87,7 @@ def next_step(
         if len(values) and not at_once:
             break
         other = assess(state, runs, _SAMPLES, rng)
-        if other.is_sought or not is_settled(other, tolerance):
+        if (other.is_sought or not is_settled(other, tolerance)) and not other.lies_behind_collapse:
             allowed = tolerance if state.logic == system.logic else max(tolerance, _MODE_TOLERANCE)
             u = _wanted(other, allowed, True, batch, rng, probing=probing * other.is_sought * (not len(values)))
             values = np.vstack([values, _fresh(problem, runs, u)])

@@ -7,9 +7,7 @@ from betaflow.calibration import HIDDEN_SHARE, MARGIN_OF_REFINEMENT, UNCHECKED, 
 from betaflow.reliability.assessment import Assessment
 from betaflow.reliability.leads import find_leads, halving_runs
 from betaflow.reliability.probes import cover
-from betaflow.reliability.proximity import outlying
 
-_CRASH_ALLOWANCE = 12  # failed runs that may be spent on tracing the edge of a region where the solver fails
 _RUNS_PER_LEAD = 3
 
 
@@ -21,16 +19,9 @@ def _inputs_at(assessment: Assessment, u: Array) -> Array:
     return inputs.coordinates(state.points(assessment.findings.embedded(u))[:, : len(inputs)])
 
 
-def _may_crash(assessment: Assessment) -> bool:
-    """Crashes of probes far out cost the allowance half as much: they are expected, and seldom matter."""
-    runs = assessment.runs
-    far = outlying(assessment.state.problem.inputs.coordinates(runs.points)) > 0
-    return bool(np.where(far, 0.5, 1)[runs.design :] @ runs.crashed[runs.design :] < _CRASH_ALLOWANCE + 0.1 * len(runs))
-
-
 def probes(assessment: Assessment, most: int, rng: np.random.Generator) -> Array:
     """Standard coordinates of the inputs, (runs, inputs), here and below."""
-    if not len(assessment.findings.columns) or not _may_crash(assessment):
+    if not len(assessment.findings.columns) or not assessment.may_crash:
         return _inputs_at(assessment, np.empty(0))
     allowed, least_gain = MARGIN_OF_REFINEMENT * UNCHECKED, MARGIN_OF_REFINEMENT * WORTH_A_RUN
     return _inputs_at(assessment, cover(assessment.findings, allowed, least_gain, most, rng).probes)
@@ -40,7 +31,7 @@ def follow_ups(assessment: Assessment, rng: np.random.Generator) -> Array:
     findings = assessment.findings
     least, found = MARGIN_OF_REFINEMENT * HIDDEN_SHARE * findings.rarer, [np.empty((0, len(findings.columns)))]
     for lead in find_leads(findings, rng) if len(findings.columns) else ():
-        if lead.size >= least and len(found) <= 2 and (not lead.crashes or _may_crash(assessment)):
+        if lead.size >= least and len(found) <= 2 and (not lead.crashes or assessment.may_crash):
             found.append(halving_runs(findings, lead, least, _RUNS_PER_LEAD, rng))
     return _inputs_at(assessment, np.vstack(found))
 
@@ -49,7 +40,7 @@ def into_the_unknown(assessment: Assessment, tolerance: float, rng: np.random.Ge
     """Runs inside the pockets that failed runs leave unknown. Each success there shrinks them."""
     population, inputs = assessment.population, assessment.state.problem.inputs
     weights = population.weights * (False if assessment.unknown is None else assessment.unknown)
-    if weights.sum() <= tolerance * assessment.findings.rarer / 2 or not _may_crash(assessment):
+    if weights.sum() <= tolerance * assessment.findings.rarer / 2 or not assessment.may_crash:
         return np.empty((0, len(inputs)))
     rows = np.unique(rng.choice(len(weights), 2, p=weights / weights.sum()))
     return inputs.coordinates(population.points[rows][:, : len(inputs)])

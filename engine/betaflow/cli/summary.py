@@ -100,6 +100,8 @@ def role_line(name: str, read: bool, evidence: str) -> str:
 
 
 def _surrogates(results: dict[str, Any]) -> Iterator[str]:
+    if "ruled_out" in (checked := results.get("reliability", {}).get("system", {}).get("checked", {})):
+        yield f"Solver runs rule out {checked['ruled_out']:.0%} of the further failure regions that would matter."
     for name, fit in results.get("surrogates", {}).items():
         if "of" in fit:
             yield f"{name} follows exactly from {', '.join(fit['of'])}"

@@ -15,6 +15,7 @@ from betaflow.model.separation import separate
 from betaflow.study.analysis import Surrogate
 from betaflow.study.model import Study
 from betaflow.study.responses import Response, parse_source
+from betaflow.study.solver import ExpressionSolver
 
 
 def names_in(name: str, response: Response) -> frozenset[str]:
@@ -97,6 +98,8 @@ class _Builder:
         self.study, self.known = study, known
         widths = [w for each in (study.surrogate, *study.surrogate.responses.values()) for w in each.widths.values()]
         used = [*study.analysed_responses, *(w for w in widths if isinstance(w, str))]
+        if study.collapses and set(used) <= set(study.collapses) and isinstance(study.solver, ExpressionSolver):
+            used += known or ()  # a formula fails only by an output that is undefined
         self.given = {name: Response() for name in used if name not in study.collapses} | study.responses
         self.widths = {w for w in widths if isinstance(w, str)}
         # In `{response: life, below: life}` the response is an output, although a variable has its name.

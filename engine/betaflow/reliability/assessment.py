@@ -3,17 +3,20 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from betaflow.arrays import Array
 from betaflow.calibration import ENOUGH_NEAR
 from betaflow.model.limit_state import LimitState, combine
 from betaflow.model.observations import Observations
-from betaflow.reliability.failed_runs import unknown_region
+from betaflow.reliability.failed_runs import may_crash, unknown_region
 from betaflow.reliability.hidden_regions import Findings
 from betaflow.reliability.population import Band, Population, populate
 from betaflow.reliability.proximity import mode_proximity
 from betaflow.reliability.subset_simulation import FLOOR
+from betaflow.study.system import modes_in
 
+_VERGE, _MOSTLY = 0.5, 0.8  # standard deviations from a collapse, and the share of a mode's Pf within them
 _MATTERS = 0.05  # of the largest mode's part in the limit state
 
 
@@ -34,9 +37,26 @@ class Assessment:
         return self.population.state
 
     @property
+    def may_crash(self) -> bool:
+        return may_crash(self.state.problem.inputs, self.runs)
+
+    @property
     def is_sought(self) -> bool:
         """Whether further regions are searched for. A mode that is not seen to fail leaves that to the system."""
         return self.state.logic == self.state.problem.system or self.band.pf >= FLOOR
+
+    @property
+    def lies_behind_collapse(self) -> bool:
+        """Whether a mode that no run has failed could do so only on the verge of a collapse.
+
+        A deflection grows without bound there, so that any limit on it is passed in a sliver that no run can resolve.
+        """
+        population, state = self.population, self.state
+        collapses = [population.margins[name] for name in state.modes if name not in modes_in(state.logic)]
+        if not collapses or state.logic == state.problem.system or (self.findings.margins < 0).any():
+            return False
+        doubt = population.weights * ndtr(-population.scores)
+        return bool(doubt @ (np.min(collapses, axis=0) < _VERGE) > _MOSTLY * doubt.sum())
 
     @property
     def unsupported(self) -> list[str]:

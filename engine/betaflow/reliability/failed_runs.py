@@ -5,10 +5,19 @@ import numpy as np
 from betaflow.arrays import Array, squared_distances
 from betaflow.model.limit_state import LimitState
 from betaflow.model.observations import Observations
-from betaflow.uncertainty.space import Points
+from betaflow.reliability.proximity import outlying
+from betaflow.uncertainty.space import Points, Space
 
+_ALLOWANCE = 12  # failed runs that may be spent on tracing the edge of a region where the solver fails
+_MISHAPS = 0.1  # and the share of all runs that may fail besides
 _NEIGHBOURS = 8
 _CAUTION = 1.25  # the solver may give out anywhere between the two runs, not only from halfway on
+
+
+def may_crash(inputs: Space, runs: Observations) -> bool:
+    """Whether more runs may be risked where the solver may fail. Probes far out count half: they are expected to."""
+    costs = np.where(outlying(inputs.coordinates(runs.points)) > 0, 0.5, 1.0)
+    return bool(costs[runs.design :] @ runs.crashed[runs.design :] < _ALLOWANCE + _MISHAPS * len(runs))
 
 
 def worrying(state: LimitState, runs: Observations) -> Array:

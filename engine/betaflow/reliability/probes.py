@@ -4,12 +4,15 @@ A point with every input at ±c lies in a sixth of all half-spaces at the distan
 the probes are corners of a box, chosen to be safe from the known failures, which would mask an unknown one.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from betaflow.arrays import Array, squared_distances
 from betaflow.reliability.hidden_regions import Findings, Regions, shrunk
+from betaflow.surrogates.classifier import fit_classifier
 
 _CANDIDATES, _MUTANTS = 500, 120
 _BOX = 1.12  # its half-width over the regions' distance, so that a corner lies well inside those along an axis
@@ -44,11 +47,24 @@ def _success_rate(findings: Findings) -> float:
     return float(((far & ~findings.surprising).sum() + 4) / (far.sum() + 4))
 
 
-def _worth(findings: Findings, regions: Regions, u: Array) -> tuple[Array, Array]:
+def _with_squares(u: Array) -> Array:
+    return np.hstack([u, (u**2 - 1) / 4])
+
+
+def _chance_of_solving(findings: Findings) -> Callable[[Array], Array]:
+    """Learnt from the runs that crashed, since a solver often gives out at extremes of one input, or of all."""
+    crashed = findings.runs.crashed
+    if not crashed.any():
+        return lambda u: np.ones(len(u))
+    model = fit_classifier(_with_squares(findings.u), 2.0 * crashed - 1, len(findings.columns))[0]
+    return lambda u: ndtr(-model.mean(features := _with_squares(u)) / np.sqrt(model.predict_variances(features)))
+
+
+def _worth(findings: Findings, regions: Regions, solves: Callable[[Array], Array], u: Array) -> tuple[Array, Array]:
     """Which regions each candidate would rule out, (regions, points), and its chance of doing so, (points,)."""
     margins, gaps = findings.predicted(u), squared_distances(u, findings.u)
-    in_vain = (findings.runs.crashed | findings.surprising)[gaps.argmin(axis=1)]
-    chance = np.where(in_vain, 0.25, 1.0) * (gaps.min(axis=1) > 0.01) * np.where(margins < _SAFE, 0.8, 1.0)
+    chance = np.where(findings.surprising[gaps.argmin(axis=1)], 0.25, 1.0) * np.where(margins < _SAFE, 0.8, 1.0)
+    chance *= solves(u) ** 2 * (gaps.min(axis=1) > 0.01)
     if findings.runs.collapses:
         chance = chance * (margins > _SAFE)
     # Of two probes that do as much, the milder one is the likelier to be solved, and tells the surrogates more.
@@ -79,12 +95,12 @@ def cover(findings: Findings, allowed: float, least_gain: float, most: int, rng:
     probes, rate = np.empty((0, len(findings.columns))), _success_rate(findings)
     gains: list[float] = []
     if len(regions) > allowed * total:
-        pool = _candidates(findings, regions, rng)
-        inside, chance = _worth(findings, regions, pool)
+        pool, solves = _candidates(findings, regions, rng), _chance_of_solving(findings)
+        inside, chance = _worth(findings, regions, solves, pool)
     while left.sum() > allowed * total and len(probes) < most:
         for _ in range(3):
             mutants = _mutants(findings, pool[np.argsort(-chance * inside[left].sum(axis=0))[:4]], rng)
-            more, odds = _worth(findings, regions, mutants)
+            more, odds = _worth(findings, regions, solves, mutants)
             better = np.argsort(-odds * more[left].sum(axis=0))[:10]
             pool, inside, chance = (
                 np.vstack([pool, mutants[better]]),
@@ -92,7 +108,8 @@ def cover(findings: Findings, allowed: float, least_gain: float, most: int, rng:
                 np.append(chance, odds[better]),
             )
         pick = int(np.argmax(chance * inside[left].sum(axis=0)))
-        if (gain := rate * (chance[pick] > 0) * inside[left, pick].sum() / total) < least_gain:
+        # Crashes do not excuse a gap, so what some probe could gain counts, however unlikely it is to be solved.
+        if (gain := rate * inside[left][:, chance > 0].sum(axis=0).max(initial=0) / total) < least_gain:
             break
         probes, gains, left = np.vstack([probes, pool[pick]]), [*gains, float(gain)], left & ~inside[:, pick]
     return Cover(regions, len(regions) / total, probes, gains)

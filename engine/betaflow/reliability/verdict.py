@@ -1,7 +1,7 @@
 """The interval of a failure probability, and whether to trust it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -142,7 +142,9 @@ def _wide(assessment: Assessment, sampling: Band, model: Band, advice: Advice) -
         f"The surrogate's error alone allows {known.low:.2g} to {known.high:.2g}. {advice.more_runs}": known.width,
         f"Sampling error alone allows {sampling.low:.2g} to {sampling.high:.2g}. {advice.more_samples}": sampling.width,
     }
-    return [text for text, width in causes.items() if width >= min(max(causes.values()), NARROW)]
+    # Where crashes leave the most unknown, they also keep the runs away that would narrow the rest.
+    least = max(min(max(causes.values()), NARROW), hidden)
+    return [text for text, width in causes.items() if width >= least]
 
 
 def _undefined(assessment: Assessment, pf: float) -> list[str]:
@@ -158,6 +160,8 @@ def judge(assessment: Assessment, sampling: Band, advice: Advice, rng: np.random
     """`sampling` is the estimate on the surrogates."""
     findings, pf, near = assessment.findings, sampling.pf, min(assessment.near.values())
     model = assessment.population.band(near, assessment.unknown)
+    if not assessment.may_crash:  # refinement has given up, and more of it would not help
+        advice = replace(advice, more_runs=advice.mend_runs)
     band, searchable = _joined(sampling, model), len(findings.columns) > 0
     found = cover(findings, UNCHECKED, WORTH_A_RUN, 1, rng) if searchable and assessment.is_sought else None
     leads = [
@@ -187,4 +191,6 @@ def judge(assessment: Assessment, sampling: Band, advice: Advice, rng: np.random
             "Use a response that varies smoothly toward failure."
         )
     checked = {"runs_near_limit": near} | ({"ruled_out": 1 - found.open, "radius": findings.radius} if found else {})
+    if reasons and assessment.lies_behind_collapse:
+        reasons = ["No run passed this limit before the solver failed, so only the upper bound means anything."]
     return Verdict(band, reasons, checked)

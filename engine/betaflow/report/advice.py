@@ -89,7 +89,8 @@ def next_steps(findings: Findings, results: list[Result]) -> Iterator[str]:
         yield f"Do not sign off on {text.listed(doubtful)} yet. Act on the reasons for doubt above, and run again."
     if findings.suggested and (doubtful or status == "undecided"):
         yield f"Run the points in {findings.suggested}, and add them to the table."
-    if findings.results.get("reliability", {}).get("solver", {}).get("failed"):
+    solver = findings.results.get("reliability", {}).get("solver", {})
+    if solver.get("failed", 0) > solver.get("collapsed", 0):
         yield "Read why runs failed, under Solver runs. The interval allows for them."
     if not lead.doubtful:
         levers = _levers(findings, lead)

@@ -66,7 +66,7 @@ def run(job: Job) -> None:
     with ThreadPoolExecutor(job.cores) as pool:
         product["responses"] = dict(zip(described, pool.map(describe, described), strict=True))
     product["surrogates"] = {
-        name: quality(surrogates.get(name), each) | ({} if name in surrogates else {"of": job.responses.parts(name)})
+        name: quality({part: surrogates[part] for part in job.responses.parts(name)}, name, each)
         for name, each in series.items()
     }
     product["warnings"] = read_json(job.out / layout.WARNINGS) + gaps

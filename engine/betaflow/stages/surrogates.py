@@ -55,11 +55,15 @@ def validation(problem: Problem, surrogates: Mapping[str, Fitted], runs: Observa
     return found
 
 
-def quality(fitted: Fitted | None, series: Mapping[str, Array]) -> dict[str, Any]:
-    """Errors on runs that neither the fit nor its tuning saw, in the response's unit. Probes far out are left out."""
+def quality(parts: Mapping[str, Fitted], name: str, series: Mapping[str, Array]) -> dict[str, Any]:
+    """Errors on runs that neither the fit nor its tuning saw, in the response's unit. Probes far out are left out.
+
+    A derived response has the choices of the first of its `parts`, and the errors that they all carry over to it.
+    """
     observed, held_out, near = (series[key][~series["outlying"]] for key in ("observed", "held_out", "near_limit"))
     errors, variance = observed - held_out, float(observed.var())
-    choices = asdict(fitted.recipe) | fitted.details if fitted else {"kind": "derived", "transform": "none"}
+    fitted, first = parts.get(name), next(iter(parts.values()))
+    choices = asdict(first.recipe) | first.details | ({} if fitted else {"of": list(parts)})
     choices = {key: value for key, value in choices.items() if value is not None and key != "held_out"}
     choices |= {"runs": len(series["observed"]), "runs_near_limit": int(near.sum())}
     if choices["kind"] == "classifier":
@@ -68,7 +72,9 @@ def quality(fitted: Fitted | None, series: Mapping[str, Array]) -> dict[str, Any
             "cv_misclassified": int((observed * held_out < 0).sum()),
         }
     with np.errstate(invalid="ignore", divide="ignore"):
-        relative = np.sqrt(np.mean(np.log(held_out / observed) ** 2)) if choices["transform"] == "log" else None
+        relative = (
+            np.sqrt(np.mean(np.log(held_out / observed) ** 2)) if fitted and choices["transform"] == "log" else None
+        )
     return choices | {
         "cv_rmse": np.sqrt(np.mean(errors**2)),
         "cv_relative_error": relative,

@@ -21,6 +21,7 @@ _BLUR = 0.004  # the deviation of f's own noise, which keeps the sites finite
 _PRIORS = ((0.25, 3.0, _BLUR), (1.0, 3.0, _BLUR), (2.5, 2.0, _BLUR), (3.0, 1.0, _BLUR), (0.5, 3.0, 0.08))
 """The kernel's deviation, its length over √dimensions, and f's noise: from an almost flat boundary to a winding one,
 and one that is ragged, as where convergence is a matter of luck. The evidence chooses."""
+_FAR_FROM_FAILING = -100.0
 _DAMPING, _SWEEPS, _CONVERGED = 0.6, 60, 0.01
 
 
@@ -86,16 +87,25 @@ def _propagate(mean: Array, covariance: Array, labels: Array, noise: float) -> t
     return float(evidence - np.log(np.diag(factor)).sum() - 0.5 * residual @ residual), sites, variances, cavity, spread
 
 
+def _never_fails(scores: Array) -> Classifier:
+    """Without a failed run there is no boundary to learn. Looking for one is the job of the probes."""
+    zeros = np.zeros(scores.shape[1])
+    mean = Expansion(zeros, zeros, term_table([()]), np.array([_FAR_FROM_FAILING]), zeros[None], np.zeros(1), MATERN_52)
+    return Classifier(mean, 0.0, 0.0, np.array([1e-8]))
+
+
 def fit_classifier(scores: Array, labels: Array, inputs: int) -> tuple[Classifier, Array, Array, float]:
     """From normal scores, (runs, features), of which the first `inputs` are the inputs', and labels of ±1.
 
     Returns the classifier, each run's held-out mean and deviation of f, and f's noise.
     """
     survivors, failed = scores[labels < 0], scores[labels > 0]
-    toward = failed.mean(axis=0) / (np.linalg.norm(failed.mean(axis=0)) + 1e-9) if len(failed) else 0 * scores[0]
+    if not len(failed):
+        return _never_fails(scores), np.full(len(labels), _FAR_FROM_FAILING), np.ones(len(labels)), 0.0
+    toward = failed.mean(axis=0) / (np.linalg.norm(failed.mean(axis=0)) + 1e-9)
     anchor = survivors[np.argmin(np.linalg.norm(survivors + toward, axis=1))]
     found = []
-    for amplitude, length, noise in _PRIORS if len(failed) else _PRIORS[1:2]:
+    for amplitude, length, noise in _PRIORS:
         scale = 1 / (length * math.sqrt(inputs))
         z, slope = scale * np.vstack([scores, anchor]), length
         prior = _prior(z, z, amplitude, slope)

@@ -77,7 +77,9 @@ def negative_log_posterior(
     value = system.freedom * math.log(variance) + system.log_determinant + scatter @ scatter / 1.5 + level**2
     value -= 2 * _NUGGET_PRIOR * math.log(nugget / (1 + nugget))
     by_length = np.einsum("ij,ij->j", scaled, forces)[:dimensions] + scatter / 1.5 + level / dimensions
-    by_nugget = 0.5 * np.array([nugget * np.trace(pull) - 2 * _NUGGET_PRIOR / (1 + nugget), further * np.diag(pull) @ outlying])
+    by_nugget = 0.5 * np.array(
+        [nugget * np.trace(pull) - 2 * _NUGGET_PRIOR / (1 + nugget), further * np.diag(pull) @ outlying]
+    )
     by_ridge = _RIDGE_UNIT * (ridges / _RIDGE_PRIOR**2 - z.T @ forces[:, dimensions:])
     return 0.5 * (value + np.square(ridges / _RIDGE_PRIOR).sum()), np.concatenate(
         [by_length, by_nugget, by_ridge.ravel()]

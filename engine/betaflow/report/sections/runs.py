@@ -31,16 +31,18 @@ def _roles(findings: Findings) -> Table | None:
 def _overview(findings: Findings, runs: Runs) -> Paragraph:
     given = findings.study.solver is not None and findings.study.solver.kind == "table"
     counts, failed = Counter(runs.origins), int(runs.failed.sum())
-    remote = findings.results.get("reliability", {}).get("solver", {}).get("remote", 0)
+    solver = findings.results.get("reliability", {}).get("solver", {})
+    remote = solver.get("remote", 0)
     return Paragraph(
         f"The {'table' if given else 'design is a Latin hypercube that'} has {text.counted(counts['design'], 'run')} "
         f"in {text.counted(len(runs.inputs), 'input')}. "
         + f"{counts['earlier']:,} more were there already. " * (counts["earlier"] > 0)
-        + f"Refinement added {counts['refinement']:,}, where they narrow the interval most. "
+        + f"Refinement added {counts['refinement']:,}, near the limits and as probes for other ways to fail. "
         * (counts["refinement"] > 0)
         + f"{remote:,} earlier runs lie far from this question, and serve only where they improve a fit. "
         * (remote > 0)
         + (f"{failed:,} failed." if failed else "None failed.")
+        + f" {solver.get('collapsed', 0):,} of those count as failures of the part." * bool(solver.get("collapsed"))
         + "".join(
             f" The {method.replace('_', ' ')} method made {entry['solver']['runs']:,} runs of its own."
             for method, entry in findings.results.get("hybrid", {}).items()
@@ -109,7 +111,7 @@ def fill(section: Section, findings: Findings) -> None:
     section.add(_roles, findings)
     section.add(_failures, findings, runs)
     names = _telling_inputs(findings, runs)
-    pairs = list(combinations(names, 2)) or [(names[0], findings.responses[0])]
+    pairs = list(combinations(names, 2)) or [(names[0], next(iter([*findings.responses, *runs.responses])))]
     for number, pair in enumerate(pairs, 1):
         section.add(_design, findings, runs, pair, number, svg.THIRD if len(pairs) > 1 else svg.HALF)
     section.add(_all_runs, runs)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from betaflow.calibration import HIDDEN_SHARE
 from betaflow.report import laws, text
-from betaflow.report.blocks import Figure, Section, Table, columns_of
+from betaflow.report.blocks import Figure, Paragraph, Section, Table, columns_of
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import DASHED, Chart
 from betaflow.report.drawing.scales import Axis, extent, floats, spans_decades
@@ -31,15 +32,19 @@ def _quality(findings: Findings) -> Table:
         ("Relative error", "cv_relative_error", lambda value: f"{text.number(100 * value, 2)}\u00a0%"),
         ("Runs near the limit", "runs_near_limit", str),
         ("RMS error near the limit", "cv_rmse_near_limit", lambda value: text.number(value, 3)),
+        ("Solver's noise", "noise", lambda value: text.number(value, 2) if value else "none"),
         ("Unit", "unit", None),
     )
-    caption = "All errors are on runs that the fit did not see. For Pf, the error near the limit counts, not R²."
+    caption = "All errors are on runs that the fit did not see, without the probes far out. "
+    caption += "For Pf, the error near the limit counts, not R²."
     return Table("surrogates", "Cross-validation", columns, caption)
 
 
 def _validation(findings: Findings, name: str) -> Figure:
     found, unit = findings.validation[name], findings.response_unit(name)
-    actual, predicted, near = floats(found["observed"]), floats(found["held_out"]), np.array(found["near_limit"])
+    shown = ~np.array(found["outlying"])
+    actual, predicted = floats(found["observed"])[shown], floats(found["held_out"])[shown]
+    near = np.array(found["near_limit"])[shown]
     log = spans_decades(actual) and bool((predicted > 0).all())
     ends = extent(np.r_[actual, predicted], log)
     across = Axis(text.titled(f"Solver's {name}", unit), log, ends)
@@ -65,7 +70,7 @@ def _validation(findings: Findings, name: str) -> Figure:
 
 def _fitness(findings: Findings, name: str) -> Figure | None:
     fit = findings.results["surrogates"][name]
-    if "fitness" not in fit:
+    if "fitness" not in fit or "of" in fit:
         return None
     best, median = floats(fit["fitness"]["best"]), floats(fit["fitness"]["median"])
     unit = findings.response_unit(name) if fit["transform"] == "none" else "of the log"
@@ -121,10 +126,46 @@ def _cross_checks(findings: Findings) -> Table:
     return Table("form", "Cross-check on the same surrogates", columns, caption, most=8, narrow=True)
 
 
+def _checked(findings: Findings) -> Table:
+    entries = [("System", findings.results["reliability"]["system"]), *findings.modes.items()]
+    rows = [{"name": name, "ruled_out": None, "radius": None} | entry["checked"] for name, entry in entries]
+    columns = columns_of(
+        rows if len(rows) > 2 else rows[:1],
+        ("Result", "name", None),
+        ("Runs near the limit", "runs_near_limit", str),
+        ("Further regions ruled out", "ruled_out", lambda value: f"{100 * value:.0f}\u00a0%"),
+        ("Standard deviations out", "radius", "{:.1f}".format),
+    )
+    caption = (
+        "A further way to fail is taken as a half-space of the inputs, flat or slightly bent, that would add "
+        f"{HIDDEN_SHARE:.0%} to Pf. One safe solver run inside it rules it out, without any surrogate. The share is of "
+        "such regions in all directions. A small enclosed region, such as a narrow resonance, is not covered."
+    )
+    return Table("ruled-out", "What the solver runs rule out", columns, caption, most=8)
+
+
+def _boundaries(findings: Findings) -> Paragraph:
+    fits = [
+        (name, findings.results["surrogates"][mode.response])
+        for name, mode in findings.study.failure_modes.items()
+        if mode.solver_fails
+    ]
+    return Paragraph(
+        " ".join(
+            f"The boundary of {name} is learnt from {fit['runs']:,} runs, of which {fit['runs_failed']:,} failed "
+            f"in that way. Left out in turn, {fit['cv_misclassified']:,} fall on the wrong side."
+            for name, fit in fits
+        )
+    )
+
+
 def fill(section: Section, findings: Findings) -> None:
-    if not findings.responses:
-        return
-    section.add(_quality, findings)
+    if findings.modes:
+        section.add(_checked, findings)
+    if findings.study.collapses:
+        section.add(_boundaries, findings)
+    if findings.responses:
+        section.add(_quality, findings)
     section.gallery(_validation, findings, findings.responses, _SHOWN)
     section.gallery(_fitness, findings, findings.responses, _SHOWN)
     if "refinement" in findings.results.get("reliability", {}):
