@@ -1,18 +1,25 @@
-"""Errors, intervals and verdicts with default settings: python -m benchmarks.accuracy [standard|hard] [SEEDS]"""
+"""Errors, intervals and verdicts with default settings: python -m benchmarks.accuracy [standard|hard] [SEEDS]
+
+python -m benchmarks.accuracy generated [COUNT] runs so many generated problems that did not guide the design.
+"""
 
 import json
 import statistics
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from benchmarks.generated import FAMILIES, HELD_OUT, problem
 from benchmarks.hard_problems import PROBLEMS
 from benchmarks.measuring import CORES, print_table, results, run
+from betaflow.stages.setup import load_setup
+from betaflow.workflow.rules import Flow
 
 STANDARD = Path(__file__).parent / "problems"
 
@@ -36,7 +43,10 @@ def _problems(family: str) -> dict[str, tuple[dict[str, Any], float]]:
 def _outcome(study: dict[str, Any], reference: float) -> Outcome:
     with tempfile.TemporaryDirectory() as name:
         seconds = run(Path(name), study, cores=1).seconds
-        found = results(Path(name))["reliability"]
+        return _judged(results(Path(name))["reliability"], reference, seconds)
+
+
+def _judged(found: dict[str, Any], reference: float, seconds: float) -> Outcome:
     system, (low, high) = found["system"], found["system"]["interval"]
     trusted = system["verdict"] == "trusted"
     return Outcome(system["pf"] / reference - 1, low <= reference <= high, trusted, found["solver"]["runs"], seconds)
@@ -65,7 +75,37 @@ def report(family: str, seeds: int) -> None:
     )
 
 
+def _generated(number: int) -> tuple[str, Outcome]:
+    """Without Snakemake and the report, which would take as long as the study."""
+    made = problem(number)
+    with tempfile.TemporaryDirectory() as name:
+        (path := Path(name, "study.yaml")).write_text(json.dumps(made.study))
+        flow, start = Flow(load_setup(path, Path(name, "results")), 1), time.process_time()
+        for task in list(flow.plan.tasks.values())[:-1]:
+            flow.run(task.stage, [task.part], 1)
+        outcome = _judged(results(Path(name))["reliability"], made.pf, time.process_time() - start)
+    print(number, made.family, outcome, file=sys.stderr, flush=True)
+    return made.family, outcome
+
+
+def report_generated(count: int) -> None:
+    with ProcessPoolExecutor(CORES) as pool:
+        found = list(pool.map(_generated, range(HELD_OUT, HELD_OUT + count)))
+    rows = []
+    for family in (*FAMILIES, "All"):
+        own = [outcome for name, outcome in found if family in (name, "All")]
+        tests = [(abs(o.error) <= 0.1, o.covered, o.trusted, o.trusted and abs(o.error) > 0.25) for o in own]
+        rows.append(
+            [family, len(own), *map(sum, zip(*tests, strict=True)), f"{statistics.median(o.runs for o in own):.0f}"]
+        )
+    print_table(["Response", "Problems", "Within 10 %", "Covered", "Trusted", "Trusted, 25 % off", "Median runs"], rows)
+    print(f"The median study takes {statistics.median(o.seconds for _, o in found):.0f} s of CPU time.")
+
+
 def main() -> None:
+    if sys.argv[1:2] == ["generated"]:
+        report_generated(int(sys.argv[2]) if sys.argv[2:] else 200)
+        return
     for family in sys.argv[1:2] or ("standard", "hard"):
         report(family, int(sys.argv[2]) if sys.argv[2:] else 3)
 

@@ -44,5 +44,6 @@ failure_modes:
 # The system fails when any mode does. To change that, write e.g. `system: stress or (strain and life)`.
 
 design: {samples: 130}        # solver runs in a Latin hypercube; [130, 40] adds 40 and keeps the first 130
+refinement: {max_runs: 260}   # further runs go near the limits and search for other ways to fail; this caps them all
 surrogate: {kind: fsvr}       # fuzzy support vector regression, tuned by a genetic search; also rsm, kriging, auto
 simulation: {samples: 2e6}    # Monte Carlo samples on the surrogates, shared by all modes

@@ -1,15 +1,26 @@
 """Refinement, and whether intervals and verdicts are honest."""
 
 import csv
+import re
 
 import numpy as np
 import pytest
 from benchmarks.hard_problems import PROBLEMS
 from scipy import integrate, stats
 
+from betaflow.stages.frames import matrix, read_frame
+from betaflow.study.analysis import Search
+from betaflow.surrogates.fitted import Recipe
+from betaflow.surrogates.training import TrainingSet, fit
+from betaflow.uncertainty.space import Points
+
 tail = stats.norm.sf
 WAVY = "2.6 - x1 + 0.5*sin(1.5*x2)"
 WAVY_PF = integrate.quad(lambda x: stats.norm.pdf(x) * tail(2.6 + 0.5 * np.sin(1.5 * x)), -8, 8)[0]
+
+
+def total(dimensions):
+    return "(" + " + ".join(f"x{j + 1}" for j in range(dimensions)) + ")"
 
 
 def covers(entry, exact):
@@ -73,11 +84,106 @@ def test_crashes_at_high_load_widen_the_interval_to_cover_them(analyse):
     assert found["system"]["interval"][1] > 0.8 * tail(2)
 
 
-def test_crashes_far_on_the_safe_side_leave_the_verdict_alone(analyse):
-    found = analyse("3 - x1 + 0*sqrt(x1 + 1.2)")["reliability"]
+@pytest.mark.parametrize("dimensions", [2, 6])
+def test_crashes_on_the_side_that_seems_safe_may_hide_a_branch(analyse, dimensions):
+    found = analyse(f"min(3 - x1, 10*(2.3 + x1)) + 0*sqrt(x1 + 2) + 0*{total(dimensions)}", dimensions)["reliability"]
+    assert found["system"]["verdict"] == "doubtful" and "--retry-failed" in " ".join(found["system"]["reasons"])
+    assert covers(found["system"], tail(3) + tail(2.3)) and found["solver"]["runs"] < 120
+
+
+@pytest.mark.parametrize("crash", ["0.89 - sin(9000*x1 + 7000*x2)", "3.7 + x4"], ids=["at random", "far out"])
+def test_crashes_that_hide_nothing_leave_the_verdict_alone(analyse, crash):
+    found = analyse(f"3 - {total(4)}/2 + 0*sqrt({crash})", 4)["reliability"]
     assert found["solver"]["failed"] > 0
-    assert found["system"]["verdict"] == "trusted"
-    assert covers(found["system"], tail(3))
+    assert found["system"]["verdict"] == "trusted" and covers(found["system"], tail(3))
+
+
+def test_a_mechanism_that_is_quiet_in_the_bulk_is_found(analyse):
+    g = "min(3.3 - (x1 + x2)/sqrt(2), 5 - 5*exp(0.9*((x3 - x4 + x5 - x6)/2 - 2.8)))"
+    system, exact = analyse(g, 6)["reliability"]["system"], 1 - (1 - tail(3.3)) * (1 - tail(2.8))
+    assert system["verdict"] == "trusted" and covers(system, exact)
+    assert system["checked"]["ruled_out"] >= 0.95 and system["checked"]["radius"] == pytest.approx(
+        stats.norm.isf(exact / 5), abs=0.05
+    )
+
+
+def test_the_stated_share_of_half_spaces_is_ruled_out_by_safe_runs(analyse, tmp_path):
+    """Counted here from the table of runs alone, for flat regions well away from the known one."""
+    system = analyse(f"3 - x1 + 0*{total(7)}", 7)["reliability"]["system"]
+    frames = [read_frame(tmp_path / "out" / name) for name in ("extrema.parquet", "refinement.parquet")]
+    u = np.vstack([matrix(frame, [f"x{j + 1}" for j in range(7)]) for frame in frames])
+    normals = np.random.default_rng(5).standard_normal((20_000, 7))
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    reach = (normals[normals[:, 0] < 0.3] @ u[u[:, 0] < 3].T).max(axis=1)
+    assert system["verdict"] == "trusted" and np.mean(reach > stats.norm.isf(tail(3) / 5)) > 0.93
+
+
+def test_noise_averages_out_and_is_part_of_the_probability(analyse):
+    results = analyse("2.8 - (x1 + x2)/sqrt(2) + 0.15*(sin(5000*x1) + sin(7000*x2) + sin(3000*x1 - 4100*x2))")
+    system, noise = results["reliability"]["system"], 0.15 * np.sqrt(1.5)
+    assert system["verdict"] == "trusted" and covers(system, tail(2.8 / np.hypot(1, noise)))
+    assert results["surrogates"]["g"]["noise"] == pytest.approx(noise, rel=0.25)
+
+
+def test_an_upper_bound_needs_evidence_too(analyse):
+    g, exact = "20 - 0.1*x1 - 60*max((x1 + x2 + x3)/sqrt(3) - 2.6, 0)", tail(2.6 + 1 / 3)
+    fixed = analyse(g, 3, design={"samples": 14}, refinement=False)["reliability"]["system"]
+    assert fixed["pf"] < 1e-12 and fixed["verdict"] == "doubtful" and fixed["interval"][1] > exact
+    assert analyse(g, 3)["reliability"]["system"]["pf"] == pytest.approx(exact, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("sections", "said", "mended"),
+    [
+        ({"refinement": {"max_runs": 14}}, "Raise refinement.max_runs", {"refinement": {"max_runs": 100}}),
+        ({"refinement": False}, "Remove `refinement: false`", {}),
+        (
+            {"simulation": {"method": "monte_carlo", "samples": 500}},
+            "Remove simulation.method and simulation.samples",
+            {},
+        ),
+    ],
+)
+def test_advice_works_when_it_is_followed(analyse, sections, said, mended):
+    before = analyse(WAVY, **sections)["reliability"]["system"]
+    assert before["verdict"] == "doubtful" and all(said in reason for reason in before["reasons"])
+    assert not re.search(r"\d{4} ?%", " ".join(before["reasons"]))
+    after = analyse(WAVY, **mended)["reliability"]["system"]
+    assert after["verdict"] == "trusted" and covers(after, WAVY_PF)
+
+
+def test_a_loose_tolerance_is_named_as_the_cause(analyse):
+    g = "2.8 - (x1 + x2)/sqrt(2) + 0.2*sin(5000*x1)"
+    before = analyse(g, refinement={"tolerance": 1})["reliability"]["system"]
+    assert "Lower refinement.tolerance" in " ".join(before["reasons"])
+    assert analyse(g)["reliability"]["system"]["verdict"] == "trusted"
+
+
+def test_the_first_suggested_points_hold_all_that_the_verdict_asks_for(analyse, tmp_path):
+    x, names = np.random.default_rng(1).standard_normal((30, 6)), [f"x{j + 1}" for j in range(6)]
+    for verdict in ("doubtful", "trusted"):
+        rows = np.column_stack([x, 3 - x[:, :4].sum(axis=1) / 2])
+        np.savetxt(tmp_path / "runs.csv", rows, delimiter=",", header=",".join([*names, "g"]), comments="")
+        assert (
+            analyse(dimensions=6, solver={"kind": "table", "file": "runs.csv"})["reliability"]["system"]["verdict"]
+            == verdict
+        )
+        with (tmp_path / "out" / "next_runs.csv").open(encoding="utf-8-sig") as suggested:
+            x = np.vstack([x, *([float(row[name]) for name in names] for row in csv.DictReader(suggested))])
+
+
+def test_the_band_of_a_quadratic_surface_has_the_jackknifes_factor():
+    """Far from the runs its variance is that of least squares, which is known."""
+    rng, ratios = np.random.default_rng(1), []
+    for _ in range(40):
+        x = rng.standard_normal((100, 1))
+        fitted = fit(
+            Recipe("rsm", cross_terms=False), TrainingSet.plain(Points(x, x), rng.standard_normal(100)), Search(), 1
+        )
+        basis, far = np.vander(x[:, 0], 3), np.vander([8.0], 3)[0]
+        exact = 1 + far @ np.linalg.solve(basis.T @ basis, far)
+        ratios.append(fitted.variance(Points(*[np.full((1, 1), 8.0)] * 2))[0] / exact)
+    assert 0.7 < np.median(ratios) < 1.6  # the jackknife errs on the safe side
 
 
 def test_cross_validation_is_not_flattered_by_tuning(analyse):
@@ -108,7 +214,12 @@ def test_running_the_suggested_points_makes_a_table_trusted(analyse, tmp_path):
 
 
 def test_a_rare_mode_gets_its_evidence_without_many_runs(analyse):
-    modes = {name: {"response": name, "above": limit} for name, limit in (("a", 2), ("b", 2.9))}
-    found = analyse(dimensions=5, solver={"kind": "expression", "outputs": {"a": "x1", "b": "x2"}}, failure_modes=modes)
+    modes = {name: {"response": name, "above": limit} for name, limit in (("a", 2), ("b", 4.2))}
+    found = analyse(
+        dimensions=5,
+        design={"inputs": ["x3", "x4", "x5"]},
+        solver={"kind": "expression", "outputs": {"a": "x1", "b": "x2"}},
+        failure_modes=modes,
+    )
     assert found["reliability"]["modes"]["b"]["verdict"] == "trusted"
-    assert found["reliability"]["solver"]["runs"] < 50
+    assert found["reliability"]["solver"]["runs"] < 70

@@ -12,7 +12,7 @@ SMALL = {
     "variables": {"a": NORMAL | {"unit": "kN"}, "b": NORMAL | {"std": 0.5}},
     "solver": {"kind": "expression", "outputs": {"y": "a + b"}},
     "failure_modes": {"overload": {"response": "y", "above": 23}},
-    "design": {"samples": 24, "spread": 2.5},
+    "design": {"samples": 40, "spread": 3},
     "surrogate": {"kind": "rsm", "transform": "none", "cross_terms": False},
     "refinement": False,
 }

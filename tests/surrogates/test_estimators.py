@@ -8,7 +8,8 @@ from sklearn.preprocessing import PolynomialFeatures
 from sklearn.utils.estimator_checks import check_estimator
 
 from betaflow.estimators import FuzzyNuSVR, GeneticFuzzyNuSVR, Kriging, QuadraticSurface
-from betaflow.surrogates.kriging import KERNELS, negative_log_posterior
+from betaflow.surrogates.kriging import KERNELS
+from betaflow.surrogates.likelihood import negative_log_posterior
 
 RNG = np.random.default_rng(1)
 X, NEW = RNG.standard_normal((50, 3)), RNG.standard_normal((300, 3))
@@ -58,8 +59,12 @@ def test_kriging_solves_the_textbook_equations(kernel):
 
 
 @pytest.mark.parametrize("kernel", KERNELS.values())
-def test_the_likelihood_gradient_matches_differences(kernel):
-    data, logs = (X, smooth(X), np.ones((50, 1)), kernel), np.array([0.2, 0.7, 1.1, -5])
+@pytest.mark.parametrize("ridges", [(), (1, -2, 0.5, 0, 1, 3)])
+def test_the_likelihood_gradient_matches_differences(kernel, ridges):
+    data, logs = (
+        (X, smooth(X), np.ones((50, 1)), np.maximum(X[:, 0], 0), kernel),
+        np.array([0.2, 0.7, 1.1, -5, -3, *ridges]),
+    )
     differences = approx_fprime(logs, lambda at: negative_log_posterior(at, *data)[0], 1e-6)
     assert negative_log_posterior(logs, *data)[1] == pytest.approx(differences, abs=1e-3)
 
