@@ -95,6 +95,7 @@ def test_a_table_with_diverged_rows_and_no_other_mode(analyse, tmp_path):
     [
         ("exit code 201", " *ERROR: increment size smaller than minimum\n", True),
         ("exit code 1", "Abaqus License Manager checked out 5 tokens.\nToo many attempts made\n", True),
+        ("exit code 1", "With NO WARRANTY; see the license.\nFile /lost_licence/model.py\ndiverged\n", True),
         ("timeout after 60 s", "iteration 9\n", False),
         ("killed by signal 9 (Killed)", "", False),
         ("exit code 1", "Error: license checkout failed for feature ansys\n", False),

@@ -12,8 +12,9 @@ _ERROR_LINE = re.compile(
 _MISHAP = re.compile(
     r"^timeout after|killed by signal (?:1|2|9|15)\b|^exit code (?:126|127|137|143)\b|MemoryError|out of memory"
     r"|^it is not in |^it has no results in|^its .* is '.*(?:time[d ]*out|killed|cancell?ed)"
-    r"|licen[cs]e.{0,60}(?:fail|error|unavailable|not (?:be )?(?:available|found|granted)|denied|expired|lost|exceeded)"
-    r"|(?:\bno\b|lost|fail|error|cannot|unable|could not|denied).{0,60}licen[cs]e|flex(?:lm|net).{0,30}error",
+    r"|\blicen[cs]es?\b.{0,60}(?:fail|error|unavailable|not (?:be )?(?:available|found|granted)|denied|expired|lost)"
+    r"|\b(?:no(?! warranty)|lost|fail\w*|error|cannot|unable|could not|denied|out of)\b.{0,60}\blicen[cs]es?\b"
+    r"|flex(?:lm|net).{0,30}error|licensed number of users",
     re.IGNORECASE,
 )
 
