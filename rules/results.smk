@@ -3,6 +3,7 @@ rule results:
     input:
         simulation=flow.files("results", "simulation.json"),
         refinement=flow.files("results", "refinement.json"),
+        laws=flow.files("results", "laws.json"),
         hybrid=flow.files("results", "hybrid.json"),
         resonance=flow.files("results", "resonance.json"),
         interference=flow.files("results", "interference.json"),

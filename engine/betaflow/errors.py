@@ -1,6 +1,6 @@
 """The errors that reach users. Each message names the file, key or row, and the mend."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
 
@@ -20,12 +20,17 @@ class RunError(BetaflowError):
     """The input is valid, but the run could not finish."""
 
 
-def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else lists what is known."""
+def suggest(name: str, known: Iterable[str], meanings: Mapping[str, str] | None = None) -> str:
+    """A sentence that offers the nearest known name, or else lists what is known.
+
+    A similar name may pose another problem, as `mean` does for `median`, so it comes with its entry in `meanings`.
+    """
     names = sorted(known)
     by_lower = {known_name.lower(): known_name for known_name in names}
     if close := get_close_matches(name.lower(), by_lower, n=1):
-        return f"Did you mean '{by_lower[close[0]]}'?"
+        nearest = by_lower[close[0]]
+        meaning = " ".join((meanings or {}).get(nearest, "").split())
+        return f"Did you mean '{nearest}'?" + f" It means: {meaning}" * bool(meaning)
     if not names:
         return "None is defined."
     return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."

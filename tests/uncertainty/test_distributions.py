@@ -5,8 +5,9 @@ import pytest
 from scipy import integrate, stats
 
 from betaflow.errors import InputError
+from betaflow.study.correlation import Correlation
 from betaflow.study.fuzzy import Fuzzy
-from betaflow.study.variables import Correlation, Interval, Random
+from betaflow.study.variables import Interval, Random
 from betaflow.uncertainty.distributions import marginal
 from betaflow.uncertainty.space import EDGE, Space
 

@@ -59,6 +59,16 @@ def _fresh(problem: Problem, runs: Observations, u: Array) -> Array:
     return np.array(rows).reshape(-1, len(problem.inputs))
 
 
+def _unrun_combinations(state: LimitState, runs: Observations) -> Array:
+    """Of inputs that are all discrete, the nearest to the limit first. Samples keep falling on the few that are run."""
+    problem = state.problem
+    if (every := problem.inputs.combinations(_SAMPLES)) is None:
+        return np.empty((0, len(problem.inputs)))
+    points = problem.inputs.points_at(every)
+    order = np.argsort(np.abs(state.margin_at(problem.padded(points))))
+    return _fresh(problem, runs, problem.inputs.coordinates(points[order]))
+
+
 def next_step(
     problem: Problem,
     surrogates: Mapping[str, Fitted],
@@ -83,6 +93,8 @@ def next_step(
     ready = at_once or band.width < 1.5 or is_settled(assessment, tolerance) or len(runs) >= 2 * runs.design + 10
     steady = is_steady(band.pf, previous_pf, tolerance)
     values = _fresh(problem, runs, _wanted(assessment, tolerance, steady, batch, rng, probing=probing * ready))
+    if not len(values) and not is_settled(assessment, tolerance):
+        values = _unrun_combinations(system, runs)[:batch]
     for state in _other_states(system, alpha_cuts):
         if len(values) and not at_once:
             break

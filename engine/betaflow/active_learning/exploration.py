@@ -16,7 +16,10 @@ def _inputs_at(assessment: Assessment, u: Array) -> Array:
     state, inputs = assessment.state, assessment.state.problem.inputs
     if not len(u):
         return np.empty((0, len(inputs)))
-    return inputs.coordinates(state.points(assessment.findings.embedded(u))[:, : len(inputs)])
+    found = inputs.coordinates(state.points(assessment.findings.embedded(u))[:, : len(inputs)])
+    if not inputs.is_exact:  # the whole space's coordinates only come close to those in which the runs were planned
+        found[:, assessment.findings.columns] = u
+    return found
 
 
 def probes(assessment: Assessment, most: int, rng: np.random.Generator) -> Array:

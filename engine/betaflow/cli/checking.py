@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from betaflow.cli.summary import role_line
+from betaflow.cli.summary import role_line, table_lines
 from betaflow.errors import InputError, RunError
 from betaflow.solvers.attachments import check_program
 from betaflow.stages import layout
 from betaflow.stages.setup import Setup, derive_setup, load_setup
+from betaflow.study.model import Study
 from betaflow.study.table import TableSolver
 from betaflow.workflow import folder
 
@@ -20,11 +21,9 @@ def check_numbers(setup: Setup) -> None:
     study = setup.study
     try:
         if study.variables:
-            from betaflow.study.variables import constant_value
-            from betaflow.uncertainty.space import Space
+            from betaflow.uncertainty.review import whole_space
 
-            varying = {name: v for name, v in study.variables.items() if not isinstance(v, float)}
-            Space({name: v for name, v in varying.items() if constant_value(v) is None}, study.correlation)
+            whole_space(study)
         if any(map(study.limit_expression, study.failure_modes)):
             from betaflow.stages.observations import problem_of
 
@@ -39,6 +38,35 @@ def check_numbers(setup: Setup) -> None:
             check(study.fault_tree, setup.folder)
     except InputError as error:
         raise InputError(f"{setup.path.name}: {error}") from None
+
+
+def _show_laws(study: Study) -> None:
+    import numpy as np
+
+    from betaflow.uncertainty.choice import Choice
+    from betaflow.uncertainty.review import law_warnings, sign_warnings, whole_space
+
+    space, rows = whole_space(study), [["", "law", "mean", "std", "0.1 %", "99.9 %"]]
+    for name in (space.names[column] for column in space.random):
+        spec, law = study.variables[name], space.laws[name]
+        family = Choice(study.tested[name]).fit.name if name in study.tested else getattr(spec, "distribution", "fuzzy")
+        moments = [
+            f"{_rounded(value, law.std):.5g}{'' if law.moments.exist else ' *'}" for value in (law.mean, law.std)
+        ]
+        ends = law.ppf(np.array([1e-3]))[0], law.isf(np.array([1e-3]))[0]
+        rows.append([name, family, *moments, *(f"{end:.5g}" for end in ends)])
+    lines = list(table_lines(rows))[:-1] if len(rows) > 1 else []
+    if not all(law.moments.exist for law in space.laws.values()):
+        lines.append("* The tail is too heavy to have these. They are of the law held at its 0.1 % and 99.9 % values.")
+    lines += [f"{name}: {Choice(spec).reason}" for name, spec in study.tested.items()]
+    lines += [f"Warning: {warning}" for warning in law_warnings(study) + sign_warnings(study, space)]
+    for line in lines:
+        print("".join(letter if letter.isprintable() else "?" for letter in line))
+
+
+def _rounded(value: float, scatter: float) -> float:
+    """A mean of 0 comes out of a quadrature as 1e-17."""
+    return value if abs(value) > 1e-9 * scatter else 0.0
 
 
 def _check_runs(setup: Setup, runs: list["Run"], warnings: list[str], title: str) -> None:
@@ -90,6 +118,8 @@ def check_study(path: Path, solve: bool, out: Path | None) -> None:
     setup = load_setup(path, (out or layout.default_folder(path)).absolute())
     check_numbers(setup)
     study, budget = setup.study, setup.budget
+    if study.variables:
+        _show_laws(study)
     if isinstance(study.solver, TableSolver):
         setup = _check_table(setup, study.solver)
     elif study.solver is not None:

@@ -22,7 +22,7 @@ def _verdict(entry: dict[str, Any]) -> str:
     return "DOUBTFUL" if entry.get("verdict") == "doubtful" else entry.get("verdict", "")
 
 
-def _table(rows: list[list[str]]) -> Iterator[str]:
+def table_lines(rows: list[list[str]]) -> Iterator[str]:
     widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))]
     for row in rows:
         yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
@@ -41,16 +41,16 @@ def _probabilities(results: dict[str, Any]) -> Iterator[str]:
             + [_range([e["interval_min"][0], e["interval_max"][1]]), _verdict(e)]
             for name, e in _named(results["hybrid"])
         ]
-        yield from _table([["", "Pf min", "Pf max", "beta min", "95 % interval", "verdict"], *rows])
+        yield from table_lines([["", "Pf min", "Pf max", "beta min", "95 % interval", "verdict"], *rows])
     elif "reliability" in results:
         rows = [
             [name, _number(e["pf"]), _number(e["beta"], ".3f"), _range(e["interval"]), _verdict(e)]
             for name, e in _named(results["reliability"])
         ]
-        yield from _table([["", "Pf", "beta", "95 % interval", "verdict"], *rows])
+        yield from table_lines([["", "Pf", "beta", "95 % interval", "verdict"], *rows])
     if cuts := results.get("possibility"):
         rows = [[f"{c['alpha']:g}", _number(c["pf_min"]), _number(c["pf_max"]), _verdict(c)] for c in cuts]
-        yield from _table([["alpha", "Pf min", "Pf max", "verdict"], *rows])
+        yield from table_lines([["alpha", "Pf min", "Pf max", "verdict"], *rows])
 
 
 def _second_method(results: dict[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -70,14 +70,14 @@ def _beside_the_default(results: dict[str, Any]) -> Iterator[str]:
         for name, e in _named(found)
     ]
     last = "complete" if method == "double_loop" else "converged"
-    yield from _table([["", "Pf min", "Pf max", "beta min", last, "verdict"], *rows])
+    yield from table_lines([["", "Pf min", "Pf max", "beta min", last, "verdict"], *rows])
     worst = {name: e["worst"] for name, e in found["modes"].items() if e.get("worst", {}).get("converged")}
     rows = [
         [f"Worst case of {name}:", ", ".join(f"{key} = {value:.5g}" for key, value in e["interval_values"].items())]
         for name, e in worst.items()
         if e["interval_values"]
     ]
-    yield from _table(rows) if rows else ()
+    yield from table_lines(rows) if rows else ()
 
 
 def _linked(results: dict[str, Any]) -> Iterator[str]:
@@ -92,7 +92,7 @@ def _linked(results: dict[str, Any]) -> Iterator[str]:
         interval = " to ".join(ends) if len(set(ends)) > 1 else "-"
         reliability = f"{1 - probability:.7f}" if probability > 1e-7 else "> 0.9999999"
         rows.append([name, _number(probability, ".5e"), reliability, interval, _verdict(entry)])
-    yield from _table(rows) if found else ()
+    yield from table_lines(rows) if found else ()
 
 
 def role_line(name: str, read: bool, evidence: str) -> str:
@@ -116,6 +116,14 @@ def _surrogates(results: dict[str, Any]) -> Iterator[str]:
         yield f"Surrogate of {name}: {form}, cross-validated error {error}"
     for name, role in results.get("roles", {}).items():
         yield role_line(name, role["read_by_solver"], role["evidence"])
+
+
+def _test_data(results: dict[str, Any]) -> Iterator[str]:
+    for name, entry in results.get("test_data", {}).items():
+        exact = (
+            f" With the fit taken as exact, Pf would be {entry['exact_fit']['pf']:.2e}." if "exact_fit" in entry else ""
+        )
+        yield f"{name}: {entry['reason']}{exact}"
 
 
 def _doubts(results: dict[str, Any]) -> Iterator[str]:
@@ -159,6 +167,6 @@ def print_summary(flow: Flow, results: dict[str, Any], ran: Collection[str], fre
     doubts = [textwrap.fill(line, width, subsequent_indent="  ") for line in _doubts(results)]
     lines = ["", results["name"], *_probabilities(results), *_beside_the_default(results), *_linked(results)]
     lines += [*doubts, *[""] * bool(doubts)]
-    text = "\n".join([*lines, *_surrogates(results), *_reuse(flow, results, ran, fresh)])
+    text = "\n".join([*lines, *_test_data(results), *_surrogates(results), *_reuse(flow, results, ran, fresh)])
     text = "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
     print(text.replace("DOUBTFUL", "\033[1;33mDOUBTFUL\033[0m") if sys.stdout.isatty() else text)

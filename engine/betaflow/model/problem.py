@@ -62,11 +62,13 @@ class Problem:
             name: v for name, v in study.variables.items() if not isinstance(v, float) and name not in self.constants
         }
         self.specs: dict[str, Random | Fuzzy | Interval] = {name: varying[name] for name in inputs}
-        self.inputs = Space(self.specs, study.correlation)
-        self.specs |= {name: varying[name] for name in sorted(others) if name in varying}
+        self.inputs = Space(self.specs, study.correlation, varying)
+        self.specs |= {
+            name: varying[name] for name in sorted(study.with_ancestors([*inputs, *others])) if name in varying
+        }
         self.modes = {name: self._mode(study, name) for name in sorted(study.failure_modes)}
         self.system = parse_system(study.system, self.modes)
-        self.space = Space(self.specs, study.correlation)
+        self.space = Space(self.specs, study.correlation).led_by(self.inputs)
 
     def event(self, logic: Logic) -> Logic:
         """`logic`, less what a `solver_fails` mode outside it claims: responses have no value there."""
@@ -119,8 +121,8 @@ class Problem:
         )
 
     def space_of(self, response: str) -> Space:
-        """The variables that a response's metamodel takes."""
-        return self.space if response in self.responses.derived else self.inputs
+        """The variables that a response's metamodel takes, and those that their laws depend on."""
+        return self.space if response in self.responses.derived or not self.inputs.is_exact else self.inputs
 
     def padded(self, inputs: Points) -> Points:
         """Points of the inputs, with the other variables at their medians given those."""

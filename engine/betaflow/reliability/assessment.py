@@ -60,7 +60,9 @@ class Assessment:
 
     @property
     def unsupported(self) -> list[str]:
-        """The modes that matter and have too few runs near their limit."""
+        """The modes that matter and have too few runs near their limit, unless every run that can be is made."""
+        if self.state.problem.inputs.is_exhausted_by(self.runs.points[~self.runs.crashed]):
+            return []
         return [name for name, count in self.near.items() if count < ENOUGH_NEAR]
 
 

@@ -58,9 +58,6 @@ class Regions:
         """(regions, points) for `u`, (points, inputs)."""
         return self.normals @ u.T - np.square(self.bends @ u.T)
 
-    def contain(self, u: Array) -> Array:
-        return self.depths(u) > self.offsets[:, None]
-
 
 @dataclass(frozen=True)
 class Findings:
@@ -108,6 +105,19 @@ class Findings:
         full = np.zeros((len(u), self.state.dimensions))
         full[:, self.columns] = u
         return full
+
+    def snapped(self, u: Array) -> Array:
+        """Where runs at `u` will be found, with their discrete inputs at the middles of their values' ranges."""
+        inputs = self.state.problem.inputs
+        return inputs.snapped(self.embedded(u)[:, : len(inputs)])[:, self.columns] if inputs.discrete else u
+
+    def within(self, regions: Regions, u: Array) -> Array:
+        """Whether each region holds each point, (regions, points), or another with the same values of the inputs."""
+        inputs, depths = self.state.problem.inputs, regions.depths(self.snapped(u))
+        if inputs.discrete:
+            own, normals = (self.embedded(each)[:, : len(inputs)] for each in (u, regions.normals))
+            depths += inputs.leeway(own, normals, regions.offsets)
+        return depths > regions.offsets[:, None]
 
     @cached_property
     def _typical(self) -> float:

@@ -36,9 +36,9 @@ def within_box(findings: Findings, u: Array) -> Array:
     half, inputs = min(_BOX * findings.radius, _WIDEST), findings.state.problem.inputs
     u = np.clip(u, -half, half)
     if inputs.factor is None:
-        return u
+        return findings.snapped(u)
     scores = inputs.points(findings.embedded(u)[:, : len(inputs)]).z
-    return u / np.maximum(np.abs(scores).max(axis=1) / min(1.15 * half, _WIDEST), 1)[:, None]
+    return findings.snapped(u / np.maximum(np.abs(scores).max(axis=1) / min(1.15 * half, _WIDEST), 1)[:, None])
 
 
 def _success_rate(findings: Findings) -> float:
@@ -68,7 +68,9 @@ def _worth(findings: Findings, regions: Regions, solves: Callable[[Array], Array
     if findings.runs.collapses:
         chance = chance * (margins > _SAFE)
     # Of two probes that do as much, the milder one is the likelier to be solved, and tells the surrogates more.
-    return regions.contain(shrunk(u, margins)), chance / (1 + 0.1 * np.square(u / findings.radius).mean(axis=1))
+    return findings.within(regions, shrunk(u, margins)), chance / (
+        1 + 0.1 * np.square(u / findings.radius).mean(axis=1)
+    )
 
 
 def _candidates(findings: Findings, regions: Regions, rng: np.random.Generator) -> Array:
@@ -90,7 +92,7 @@ def _mutants(findings: Findings, parents: Array, rng: np.random.Generator) -> Ar
 def cover(findings: Findings, allowed: float, least_gain: float, most: int, rng: np.random.Generator) -> Cover:
     """Plan at most so many probes, until only the share `allowed` is open or none gains `least_gain`."""
     every = findings.regions(rng)
-    regions = every[np.flatnonzero(~every.contain(findings.witnesses).any(axis=1))]
+    regions = every[np.flatnonzero(~findings.within(every, findings.witnesses).any(axis=1))]
     left, total = np.ones(len(regions), dtype=bool), max(len(every), 1)
     probes, rate = np.empty((0, len(findings.columns))), _success_rate(findings)
     gains: list[float] = []

@@ -11,10 +11,13 @@ from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.variables import Interval, Random
 from betaflow.surrogates.metamodel import Metamodel
 from betaflow.uncertainty.distributions import Marginal, marginal
-from betaflow.uncertainty.space import Points, Space
+from betaflow.uncertainty.listed import Discrete
+from betaflow.uncertainty.space import Space
 
 _SURFACE_SHARE = 0.06
 _STEP = 0.01
+_ANCHORED = ("lognormal", "weibull", "gamma", "frechet")
+_UNANCHORING = ("lower", "upper", "location", "skewness", "maximum_of")
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,15 @@ class Influence:
 
 def _motion(spec: Random | Fuzzy | Interval, law: Marginal, x: Array, z: Array) -> tuple[Array, Array]:
     """dx/dmean and dx/dstd at fixed score. Laws anchored at zero change shape; the others shift and stretch."""
-    anchored = isinstance(spec, Random) and spec.distribution in ("lognormal", "weibull", "gamma")
-    if not (isinstance(spec, Random) and anchored) or {spec.lower, spec.upper, spec.location, spec.membership} != {
-        None
-    }:
+    is_anchored = (
+        isinstance(spec, Random) and spec.distribution in _ANCHORED and spec.parameters.keys().isdisjoint(_UNANCHORING)
+    )
+    if (
+        not (isinstance(spec, Random) and is_anchored and law.moments.exist)
+        or spec.membership
+        or spec.data
+        or spec.parents
+    ):
         return np.ones(len(x)), (x - law.mean) / law.std
     family, step = spec.distribution, 1e-4 * min(law.std, law.mean)
 
@@ -42,27 +50,36 @@ def _motion(spec: Random | Fuzzy | Interval, law: Marginal, x: Array, z: Array) 
     return (at(law.mean + step, law.std) - here) / step, (at(law.mean, law.std + step) - here) / step
 
 
+def _steps(law: Marginal, scores: Array) -> Array:
+    """Of a normal score, to take a slope over. A discrete variable steps to its next value, toward the median."""
+    if not isinstance(law, Discrete):
+        return np.full(len(scores), _STEP)
+    index = law.index(scores)
+    down = (index == len(law.values) - 1) | ((scores > 0) & (index > 0))
+    return law.scores[np.where(down, index - 1, index + 1)] - scores
+
+
 def influences(population: Population) -> dict[str, Influence]:
     """Averages over the whole limit state, so that several failure regions all count.
 
     An importance factor is the mean squared share of a variable in the surface's normal: FORM's α² when it is flat.
+    A variable that is another's parameter is credited with what it does through that one too.
     """
     state, space = population.state, population.state.problem.space
     margin = combine(state.event, population.margins)
     reach = float(np.quantile(np.abs(margin), _SURFACE_SHARE))
     close = np.abs(margin) < reach
-    if not ((margin[close] < 0).any() and (margin[close] > 0).any()):
+    if not ((margin[close] < 0).any() and (margin[close] > 0).any()) or len(space.discrete) == len(space.random):
         return {}
     points, weights = population.points[close], population.weights[close] / (2 * reach)
-    base = state.margin_at(points)
+    base, scores = state.margin_at(points), space.scores(points)
     slopes, derivatives = [], []
     for column in space.random:
         name = space.names[column]
-        x, z = np.array(points.x, order="F"), np.array(points.z, order="F")
-        z[:, column] += _STEP
-        x[:, column] = space.laws[name].from_normal(z[:, column])
-        change, moved = state.margin_at(Points(x, z)) - base, x[:, column] - points.x[:, column]
-        slopes.append(change / _STEP)
+        steps = _steps(space.laws[name], scores[:, column])
+        stepped = space.rescored(points, column, scores[:, column] + steps)
+        change, moved = state.margin_at(stepped) - base, stepped.x[:, column] - points.x[:, column]
+        slopes.append(change / steps)
         per_value = np.divide(change, moved, out=np.zeros(len(moved)), where=moved != 0)
         motions = _motion(state.problem.specs[name], space.laws[name], points.x[:, column], points.z[:, column])
         derivatives.append([-float(weights @ (per_value * motion)) for motion in motions])
@@ -75,22 +92,21 @@ def influences(population: Population) -> dict[str, Influence]:
 
 
 def sobol_indices(inputs: Space, fitted: Metamodel, rng: np.random.Generator) -> dict[str, dict[str, float]]:
-    """First-order (Saltelli 2010) and total (Jansen 1999) indices, taking the inputs as independent."""
+    """First-order (Saltelli 2010) and total (Jansen 1999) indices, taking the inputs as uncorrelated.
+
+    The indices of a variable whose law depends on others are those of its own scatter, given them.
+    """
     samples = int(np.clip(100_000 // len(inputs), 4096, 32_768))
 
-    def draw() -> Points:
+    def draw() -> Array:
         strata = rng.permuted(np.tile(np.arange(samples), (len(inputs), 1)), axis=1).T
-        z = np.asfortranarray(inputs.from_cube((strata + 0.5) / samples))
-        return Points(np.array([law.from_normal(z[:, j]) for j, law in enumerate(inputs.laws.values())]).T, z)
+        return np.asfortranarray(inputs.from_cube((strata + 0.5) / samples))
 
-    first, second = draw(), draw()
-    a, b = fitted.predict(first), fitted.predict(second)
+    first, second = inputs.from_scores(draw()), draw()
+    a, b = fitted.predict(first), fitted.predict(inputs.from_scores(second))
     variance, indices = float(np.var([a, b])) or 1.0, {}
     for j, name in enumerate(inputs.names):
-        kept = first.x[:, j].copy(), first.z[:, j].copy()
-        first.x[:, j], first.z[:, j] = second.x[:, j], second.z[:, j]
-        change = fitted.predict(first) - a
-        first.x[:, j], first.z[:, j] = kept
+        change = fitted.predict(inputs.rescored(first, j, second[:, j])) - a
         total = min(float(np.mean(change**2)) / (2 * variance), 1.0)
         indices[name] = {"first": float(np.clip(np.mean((b - b.mean()) * change) / variance, 0, total)), "total": total}
     return indices

@@ -36,7 +36,7 @@ def _shift(findings: Findings, lead: Result, allowed: float) -> Iterator[str]:
         spec, slope = findings.study.variables.get(name), influence["dpf_dmean"]
         if isinstance(spec, Random) and slope and lead.pf > 0 and high < 1:
             shift = (text.index_of(high) - text.index_of(allowed)) * NormalDist().pdf(lead.beta) / slope
-            shape = laws.shape_of(spec)
+            shape = laws.variable_shape(findings.study, name)
             if abs(shift) <= _FIRST_ORDER * (shape.high - shape.low) / 3.92:
                 amount = text.measured(text.number(float(f"{abs(shift):.2g}")), spec.unit)
                 yield (

@@ -9,9 +9,11 @@ from betaflow.arrays import Array
 from betaflow.report import text
 from betaflow.report.findings import Findings
 from betaflow.study.fuzzy import Fuzzy
+from betaflow.study.model import Study
 from betaflow.study.variables import Interval, Random, constant_value
-from betaflow.uncertainty.distributions import marginal
+from betaflow.uncertainty.distributions import Marginal, marginal
 from betaflow.uncertainty.fuzzy import fuzzy_number
+from betaflow.uncertainty.listed import Discrete, Histogram
 from betaflow.uncertainty.space import Space
 
 Spec = Random | Fuzzy | Interval | float
@@ -33,10 +35,23 @@ def described(spec: Spec) -> str:
         return text.as_given(spec)
     if isinstance(spec, Interval):
         return f"interval {written(spec.interval)}"
-    given = spec.model_dump(exclude_none=True, exclude={"unit", "distribution", "fuzzy", "membership"})
     if isinstance(spec, Fuzzy):
+        given = spec.model_dump(exclude_none=True, exclude={"unit", "fuzzy"})
         return f"fuzzy {written(spec.fuzzy)} {written(spec.points) if spec.points else parameters(given)}"
-    return f"{spec.distribution}: {parameters(given)}" + (f"; {described(spec.membership)}" if spec.membership else "")
+    parts, formulas = [], spec.written.formulas
+    if isinstance(spec.data, tuple):
+        parts.append(f"from {text.counted(len(spec.data), 'test')}")
+        parts += [text.counted(len(spec.run_outs), "run-out")] if spec.run_outs else []
+        parts += ["taken as exact"] * (spec.statistical_uncertainty is False)
+    for key in (key for key in Random.model_fields if key in spec.parameters):
+        value, formula = spec.parameters[key], formulas.get(key)
+        shown = (
+            written(value)
+            if not isinstance(formula, str)
+            else formula + f" = {written(value)}" * isinstance(value, float)
+        )
+        parts.append(f"{written(key)} {shown}")
+    return f"{spec.distribution}: {', '.join(parts)}" + (f"; {described(spec.membership)}" if spec.membership else "")
 
 
 def source_of(source: Spec | str) -> str:
@@ -79,8 +94,9 @@ def limit_shape(findings: Findings, mode: str) -> Shape:
     """That of an expression comes from a sample."""
     study, limit = findings.study, findings.study.failure_modes[mode].limit
     if (expression := study.limit_expression(mode)) is None:
-        return shape_of(study.variables[limit] if isinstance(limit, str) else limit)
-    specs: Any = {name: study.variables[name] for name in sorted(study.limit_variables(mode) - set(study.constants))}
+        return variable_shape(study, limit) if isinstance(limit, str) else shape_of(limit)
+    names = study.with_ancestors(study.limit_variables(mode)).difference(study.constants)
+    specs: Any = {name: study.variables[name] for name in sorted(names)}
     if not specs:
         return shape_of(float(expression.evaluate(study.constants)))
     space = Space(specs, study.correlation)
@@ -91,19 +107,32 @@ def limit_shape(findings: Findings, mode: str) -> Shape:
     return Shape(low, middle, high, np.r_[least, (edges[1:] + edges[:-1]) / 2, most], np.r_[0, peaked(counts), 0])
 
 
-def shape_of(spec: Spec) -> Shape:
-    """A density, or a membership."""
-    if isinstance(spec, float | Interval):
-        low, high = spec.interval if isinstance(spec, Interval) else (spec, spec)
-        flat = np.array([0, 1, 1, 0]) * (constant_value(spec) is None)
-        return Shape(low, (low + high) / 2, high, np.array([low, low, high, high]), flat)
-    law = marginal(spec)
+def variable_shape(study: Study, name: str) -> Shape:
+    """Of a variable alone, also where its law depends on others."""
+    spec = study.variables[name]
+    if not (isinstance(spec, Random) and spec.parents):
+        return shape_of(spec)
+    return shape_of(spec, Space({name: spec}, study.correlation, study.variables).laws[name])
+
+
+def shape_of(spec: Spec, law: Marginal | None = None) -> Shape:
+    """A density, a membership, or a spike at each discrete value. `law` is by default that of `spec`."""
+    if (value := constant_value(spec)) is not None or isinstance(spec, float):
+        return Shape(value or 0.0, value or 0.0, value or 0.0, np.full(4, value), np.zeros(4))
+    if isinstance(spec, Interval):
+        low, high = spec.interval
+        return Shape(low, (low + high) / 2, high, np.array([low, low, high, high]), np.array([0, 1, 1, 0]))
+    law = law or marginal(spec)
     if isinstance(spec, Fuzzy):
         levels = np.r_[1e-4, np.linspace(0.02, 1, 25)]
         left, right = fuzzy_number(spec).cut(levels)
         x, height = np.r_[left, right[::-1]], np.r_[levels, levels[::-1]]
+    elif isinstance(law, Discrete):
+        x, height = np.repeat(law.values, 3), np.outer(peaked(law.probabilities), [0, 1, 0]).ravel()
+    elif isinstance(law, Histogram):
+        x, height = np.repeat(law.edges, 2)[1:-1], np.repeat(peaked(law.pdf(law.edges[:-1])), 2)
     else:
-        own = law.from_normal(np.linspace(-3.3, 3.3, 41))
+        own = law.from_normal(np.linspace(-1, 1, 41) * (3.3 if law.moments.exist else 2.6))
         x = np.unique(np.r_[own, np.linspace(own[0], own[-1], 40)])
         height = peaked(law.pdf(x))
     low, middle, high = law.from_normal(_CENTRAL).tolist()

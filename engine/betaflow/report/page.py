@@ -15,6 +15,7 @@ from betaflow.report.sections import (
     bounds,
     drivers,
     fault_tree,
+    fits,
     histories,
     inputs,
     interference,
@@ -39,6 +40,7 @@ _SECTIONS = {
     "Surrogates": surrogates,
     "Solver output": histories,
     "Inputs": inputs,
+    "Test data": fits,
     "Solver runs": runs,
     "Provenance": provenance,
 }

@@ -12,6 +12,7 @@ from betaflow.stages.hypercube import id_column
 from betaflow.stages.observations import design_observations, problem_of
 from betaflow.stages.setup import Job
 from betaflow.surrogates.candidates import STEPS, validated_candidates
+from betaflow.surrogates.lookup import lookup
 from betaflow.surrogates.storage import save_surrogates
 
 
@@ -34,6 +35,10 @@ def run(job: Job) -> None:
     response = next(name for name in responses.fitted if layout.slug(name) == job.part)
     settings = responses.surrogate(response)
     sample = training_set(problem := problem_of(job), design_observations(job, problem.inputs), response)
+    path = job.out / layout.SURROGATE.format(part=job.part)
+    if problem.inputs.is_exhausted_by(sample.points):
+        save_surrogates(path, response, job.roles.inputs, [lookup(sample)])
+        return
     _require_runs(job, response, len(np.unique(sample.points.x, axis=0)))
     require_trainable([*map(responses.surrogate, responses.fitted)], len(sample.y))
     advance = progress.watcher.task("Searching for surrogates", STEPS * len(responses.fitted))
@@ -41,4 +46,4 @@ def run(job: Job) -> None:
         candidates = validated_candidates(sample, settings, job.study.seed, advance)
     except InputError as error:
         raise InputError(f"surrogate of '{response}': {error}") from None
-    save_surrogates(job.out / layout.SURROGATE.format(part=job.part), response, job.roles.inputs, candidates)
+    save_surrogates(path, response, job.roles.inputs, candidates)

@@ -20,7 +20,7 @@ FORMAT = 1
 
 def input_space(setup: Setup, names: Sequence[str] = ()) -> Space:
     specs: Any = {name: setup.study.variables[name] for name in names or setup.roles.inputs}
-    return Space(specs, setup.study.correlation)
+    return Space(specs, setup.study.correlation, setup.study.variables)
 
 
 def _block_file(setup: Setup, out: Path, inputs: Sequence[str], count: int) -> Path:
@@ -43,23 +43,26 @@ def _stored_block(setup: Setup, out: Path, count: int) -> Array | None:
 
 
 def design_values(setup: Setup, out: Path | None = None, *, keep: bool = False) -> Array:
-    """The inputs of each run, (runs, inputs).
+    """The inputs of each run, (runs, inputs). Discrete inputs with few combinations get just those.
 
     Blocks are kept beside the runs, so that not even a change in a random number generator makes one repeat.
     """
     inputs, blocks = setup.roles.inputs, setup.budget.blocks
+    if (every := input_space(setup).combinations(setup.budget.design_runs)) is not None:
+        return every
     values, drawn = np.empty((0, len(inputs))), None
     for count in range(1, len(blocks) + 1):
         if (block := _stored_block(setup, out, count) if out else None) is None:
             if drawn is None:
                 space, cube = input_space(setup), latin_hypercube(blocks, len(inputs), setup.study.seed)
-                drawn = space.solver_values(space.from_cube(cube, setup.study.design.spread))
+                drawn = space.solver_values(space.balanced(space.from_cube(cube, setup.study.design.spread)))
             block = drawn[len(values) : len(values) + blocks[count - 1]]
             if out and keep:
                 plan = {"format": FORMAT, "inputs": inputs, "values": block}
                 write_json(_block_file(setup, out, inputs, count), plan, durable=True)
         values = np.vstack([values, block])
-    return values[: setup.budget.design_runs]
+    values = values[: setup.budget.design_runs]
+    return values[np.sort(np.unique(values, axis=0, return_index=True)[1])]  # discrete variables' points coincide
 
 
 def solver_points(roles: Roles, values: Array) -> list[dict[str, float]]:

@@ -13,8 +13,8 @@ from betaflow.study.variables import constant_value
 
 
 def _related(study: Study, names: Iterable[str]) -> frozenset[str]:
-    """Those of the variables that vary, and those correlated with them."""
-    own = {name for name in names if constant_value(study.variables[name]) is None}
+    """Those of the variables that vary, their parents, and those correlated with any of these."""
+    own = {name for name in study.with_ancestors(names) if constant_value(study.variables[name]) is None}
     return frozenset(own.union(*(pair.between for pair in study.correlation if own.intersection(pair.between))))
 
 

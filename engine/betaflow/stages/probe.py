@@ -30,6 +30,9 @@ _IN_TABLE, _NOT_IN_TABLE = Evidence(True, "the table's runs have it"), Evidence(
 def unusual_ends(setup: Setup, name: str) -> list[float]:
     """An unusually low and an unusually high value of a variable that varies."""
     space = input_space(setup, [name])
+    if law := space.discrete.get(0):  # its usual value may be an end, and a pair of runs has to differ
+        others = law.values[law.values != law.from_normal(np.array(0.0))]
+        return others[[0, -1]].tolist()
     reach = _UNUSUAL_SHARE * EDGE if len(space.intervals) else _UNUSUAL_SCORE
     return space.solver_values(np.array([[-reach], [reach]]))[:, 0].tolist()
 

@@ -10,9 +10,14 @@ from betaflow.study.model import Study
 
 def design_identity(study: Study, inputs: Sequence[str]) -> dict[str, Any]:
     """All that decides where a design's points lie, apart from their number. Stored designs are found by it."""
-    laws: dict[str, Any] = {name: study.variables[name] for name in inputs}
-    pairs = [[*sorted(pair.between), pair.pearson] for pair in study.correlation if set(pair.between) <= set(laws)]
-    return {
+    laws: dict[str, Any] = {name: study.variables[name] for name in study.with_ancestors(inputs)}
+    pairs = [
+        [*sorted(pair.between), pair.coefficient, *[pair.measure] * (pair.measure != "pearson")]
+        for pair in study.correlation
+        if set(pair.between) <= set(laws)
+    ]
+    unread = sorted(set(laws).difference(inputs))
+    return ({"unread_parents": unread} if unread else {}) | {
         "variables": {n: v.model_dump(mode="json", exclude_none=True, exclude={"unit"}) for n, v in laws.items()},
         "correlation": sorted(pairs),
         "seed": study.seed,
@@ -42,12 +47,13 @@ def limit_settings(setup: Setup) -> dict[str, Any]:
 
 
 def problem_variables(setup: Setup) -> set[str]:
-    """The variables that are applied after the solver, and those that nothing uses."""
+    """The variables that are applied after the solver, those that nothing uses, and the parents of any law."""
     study, responses = setup.study, setup.responses
     applied = set().union(*map(study.limit_variables, study.failure_modes))
     applied = applied.union(*map(responses.applied_variables, responses.derived))
     linked = {name for analysis in study.linked_analyses for name in analysis.variables}
-    return applied | (set(setup.roles.withheld) - linked - set(study.constants))
+    parents = study.with_ancestors([*applied, *setup.roles.inputs]).difference(setup.roles.inputs)
+    return applied | parents | (set(setup.roles.withheld) - linked - set(study.constants))
 
 
 def question_key(setup: Setup) -> str:

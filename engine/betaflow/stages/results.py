@@ -26,5 +26,9 @@ def run(job: Job) -> None:
         results["hybrid"][study.hybrid.method] = read_json(job.out / layout.HYBRID)
     products = {"resonance": layout.RESONANCE, "interference": layout.INTERFERENCE, "fault_tree": layout.FAULT_TREE}
     results |= {key: read_json(job.out / name) for key, name in products.items() if getattr(study, key)}
+    if study.reviews_laws:
+        laws = read_json(job.out / layout.LAWS)
+        results |= {"test_data": laws["test_data"]} if study.tested else {}
+        results["warnings"] = [*results.get("warnings", ()), *laws["warnings"]]
     versions = {name: version(name) for name in ("betaflow", "snakemake", "numpy", "scipy", "numba")}
     write_json(job.out / layout.RESULTS, results | {"provenance": {"seed": study.seed, "versions": versions}})

@@ -114,7 +114,7 @@ def _rounded_matches(space: Space, u: Array, near: Sequence[Entry]) -> dict[int,
 def _wanted(setup: Setup, space: Space, u: Array, own: Mapping[int, Entry], near: Sequence[Entry]) -> list[int]:
     """The rows of the design `u` to solve: all but its `own` runs, or of a default design those that `near` lacks."""
     made = np.isin(np.arange(len(u)), list(own))
-    if setup.study.design.samples is not None:
+    if setup.study.design.samples is not None or space.is_exhausted_by(space.points(u)):
         return np.flatnonzero(~made).tolist()
     good = _coordinates(space, [entry for entry in near if not entry.failed])[0]
     wanted = lacking_points(u, made, good).tolist()

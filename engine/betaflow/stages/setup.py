@@ -15,6 +15,7 @@ from betaflow.runs.store import Store
 from betaflow.sampling.budget import Budget, plan_budget, require_enough
 from betaflow.solvers.inspection import check_solver, known_outputs, named_variables
 from betaflow.solvers.table import table_files
+from betaflow.stages.input_files import with_files_read
 from betaflow.study.loading import load_study
 from betaflow.study.model import Study
 from betaflow.study.solver import AnyCalledSolver, CalledSolver
@@ -96,7 +97,7 @@ def derive_setup(study: Study, path: Path, out: Path, observed: Mapping[str, Evi
     """`observed` stands in for what the folder's runs have shown of the variables' roles. If it is empty, a table need
     not exist yet."""
     try:
-        return _derive(study, path.absolute(), out, observed)
+        return _derive(with_files_read(study, path.parent, out), path.absolute(), out, observed)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -1,7 +1,9 @@
 """What every part of a study shares."""
 
-from collections.abc import Callable
-from typing import Annotated, Any
+import re
+from collections.abc import Callable, Iterable
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, model_validator
 
@@ -22,15 +24,39 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, given: Any) -> Any:
-        if isinstance(given, dict):
-            known = [field.alias or name for name, field in cls.model_fields.items()]
-            for key in given:
-                if key not in known:
-                    comma = isinstance(key, str) and key.isdigit() and given[key] is None
-                    mend = "Write decimals with a point, not a comma." if comma else suggest(str(key), known)
-                    raise ValueError(f"unknown key '{key}'. {mend}")
-        return given
+    def _check_keys_and_spell_choices(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        for key in given:
+            if key not in fields:
+                comma = isinstance(key, str) and key.isdigit() and given[key] is None
+                meanings = {name: field.description or "" for name, field in fields.items()}
+                mend = "Write decimals with a point, not a comma." if comma else suggest(str(key), fields, meanings)
+                raise ValueError(f"unknown key '{key}'. {mend}")
+        return {key: spelled(value, _choices(fields[key].annotation)) for key, value in given.items()}
+
+
+def folded(name: str) -> str:
+    """A name without its letter case, and without what parts its words."""
+    return re.sub(r"[\s_'-]", "", name.casefold())
+
+
+def spelled(given: Any, choices: Iterable[str]) -> Any:
+    """The one of `choices` that differs from `given` only in letter case or the like, or else `given`."""
+    return next((each for each in choices if isinstance(given, str) and folded(each) == folded(given)), given)
+
+
+def _choices(annotation: Any) -> list[str]:
+    """The words that a setting takes, if it is one of those that take a fixed few."""
+    options = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else [annotation]
+    return [
+        word
+        for option in options
+        if get_origin(option) is Literal
+        for word in get_args(option)
+        if isinstance(word, str)
+    ]
 
 
 def _no_truth_value(given: Any) -> Any:

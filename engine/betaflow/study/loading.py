@@ -25,6 +25,27 @@ _SCALARS = {
     "float": r"[-+]?(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[-+]?\.(?:inf|Inf|INF)|\.(?:nan|NaN|NAN)",
     "merge": r"<<",
 }
+_MEANINGS = {
+    "extremum": {
+        "max": "the largest value, with its sign.",
+        "min": "the least value, with its sign.",
+        "abs_max": "the largest magnitude, whatever the sign.",
+        "range": "the largest value less the least.",
+        "final": "the last value.",
+    },
+    "fuzzy": {
+        "triangular": "straight flanks around one peak.",
+        "trapezoidal": "straight flanks around a flat core.",
+        "half_ridge": "flanks that are raised cosines, and end.",
+        "flat_normal": "Gaussian flanks without an end, around a flat core.",
+    },
+    "distribution": {
+        "truncated_normal": "a deviation that grows with the cut's length.",
+        "modified_truncated_normal": "a deviation that grows with the cut's length, but only up to std.",
+    },
+    "unit": {"rad/s": "radians per second.", "rpm": "revolutions per minute.", "Hz": "revolutions per second."},
+}
+"""By key, the choices that pose different problems, for suggestions to explain."""
 
 
 class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
@@ -124,7 +145,8 @@ def _explain(problem: Any) -> str:
         case "value_error":
             return str(context["error"])
         case "literal_error":
-            return f"'{given}' is not known. " + suggest(str(given), re.findall(r"'([^']*)'", context["expected"]))
+            known = re.findall(r"'([^']*)'", context["expected"])
+            return f"'{given}' is not known. {suggest(str(given), known, _MEANINGS.get(problem['loc'][-1]))}"
         case "union_tag_invalid":
             known = re.findall(r"'([^']*)'", context["expected_tags"])
             return f"the kind '{context['tag']}' is not known. {suggest(str(context['tag']), known)}"

@@ -1,24 +1,27 @@
 """The study file as a whole, and the checks between its sections."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from betaflow.errors import suggest
 from betaflow.expressions import Expression
 from betaflow.study.analysis import Design, FailureMode, Hybrid, Refinement, Report, Simulation, Surrogates
 from betaflow.study.base import Section
+from betaflow.study.correlation import Correlation, MatrixFile
+from betaflow.study.data import DataFile
 from betaflow.study.fault_tree import FaultTree
 from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.interference import Interference
+from betaflow.study.parameters import bound, parents_of, with_ancestors
 from betaflow.study.resonance import Resonance
 from betaflow.study.responses import Response, parse_source
 from betaflow.study.short_forms import gather_surrogates
 from betaflow.study.solver import Solver
 from betaflow.study.system import Logic, parse_system
 from betaflow.study.table import TableSolver
-from betaflow.study.variables import Correlation, Interval, Random, Variable, constant_value
+from betaflow.study.variables import Interval, Random, Variable, constant_value
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
@@ -38,7 +41,7 @@ class Study(Section):
     variables: dict[Name, Variable] = Field(default={}, max_length=1000)
     """Random, fuzzy and interval variables, and constants."""
     correlation: list[Correlation] = []
-    """Pairs that are not listed are independent."""
+    """Pairs or matrices. Pairs that are not listed are independent."""
     solver: Solver | None = None
     """What turns inputs into outputs."""
     responses: dict[Name, Response] = {}
@@ -60,10 +63,18 @@ class Study(Section):
     fault_tree: FaultTree | None = None
     report: Report = Field(default_factory=Report)
 
+    _files: dict[str, Any] = PrivateAttr(default={})
+
     @field_validator("refinement", mode="before", json_schema_input_type=Refinement | bool)
     @classmethod
     def _switch(cls, given: Any) -> Any:
         return {} if given is True else None if given is False else given
+
+    @field_validator("solver", mode="before")
+    @classmethod
+    def _kind_in_any_case(cls, given: Any) -> Any:
+        kind = given.get("kind") if isinstance(given, dict) else None
+        return given | {"kind": kind.lower()} if isinstance(kind, str) else given
 
     @model_validator(mode="before")
     @classmethod
@@ -101,6 +112,45 @@ class Study(Section):
         """The response of each `solver_fails` mode, with its pattern."""
         return {mode.response: mode.solver_fails for mode in self.failure_modes.values() if mode.solver_fails}
 
+    @property
+    def law_parameters(self) -> set[str]:
+        """The variables and constants that stand in the parameters of laws."""
+        laws = [spec.written for spec in self.variables.values() if isinstance(spec, Random)]
+        return {name for law in laws for expression in law.expressions for name in expression.among(self.variables)}
+
+    @property
+    def tested(self) -> dict[str, Random]:
+        """The variables whose laws come from test data."""
+        return {name: v for name, v in self.variables.items() if isinstance(v, Random) and v.data is not None}
+
+    @property
+    def dependent(self) -> list[str]:
+        """The variables whose laws depend on other random variables."""
+        return [name for name, spec in self.variables.items() if parents_of(spec)]
+
+    @property
+    def reviews_laws(self) -> bool:
+        """Whether there is more to say of the laws than the study file does."""
+        return bool(self.tested or self.dependent or self.files)
+
+    def with_ancestors(self, names: Iterable[str]) -> set[str]:
+        return set(with_ancestors(self.variables, names))
+
+    def with_variables(self, changed: Mapping[str, Variable]) -> "Study":
+        """The study with some variables or constants replaced. Laws whose parameters use them follow."""
+        return self.with_files({**self.variables, **changed}, self.correlation, self._files)
+
+    def with_files(self, variables: Mapping[str, Variable], pairs: list[Correlation], files: dict[str, Any]) -> "Study":
+        """The study with the `variables` and `pairs` that hold what was read from `files`."""
+        study = Study.model_validate(dict(self) | {"variables": variables, "correlation": pairs})
+        study._files = files
+        return study
+
+    @property
+    def files(self) -> dict[str, Any]:
+        """What was read from each file of test data or correlations, by a digest of the file and its settings."""
+        return self._files
+
     def sections(self, *names: str) -> dict[str, Any]:
         """The named sections as JSON data."""
         return self.model_dump(mode="json", by_alias=True, include=set(names))
@@ -134,7 +184,10 @@ class Study(Section):
                 f"solver: this section is missing, and the response '{self.analysed_responses[0]}' needs it. "
                 "A formula is {kind: expression, outputs: {NAME: FORMULA}}, finished runs {kind: table, file: FILE}"
             )
+        self.variables.update(bound(self.variables))
+        self.correlation[:] = [pair for given in self.correlation for pair in given.pairs()]
         self._check_names()
+        self._check_laws()
         self._check_correlation()
         self._check_system()
         return self
@@ -171,14 +224,39 @@ class Study(Section):
         for kind, name in self.fault_tree.links if self.fault_tree else ():
             _require(name, known[kind], "fault_tree.events", f"a {kind.replace('_', ' ')} of this study")
 
+    def _check_laws(self) -> None:
+        """What the analyses cannot take."""
+        dependent = self.dependent
+        sources: list[tuple[str, object]]
+        sources = [(f"resonance.{n}", s) for n, each in self.resonance.items() for s in (each.source, each.frequency)]
+        sources += [(f"interference.{name}", each.stress.peak) for name, each in self.interference.items()]
+        for where, source in sources:
+            if isinstance(source, Random) and (source.formulas or isinstance(source.data, DataFile)):
+                raise ValueError(f"{where}: a law with a formula or a file belongs under variables. Name it here")
+            if isinstance(source, str) and source in dependent:
+                raise ValueError(f"{where}: '{source}' depends on other variables. Give it a law of its own")
+        parents = self.with_ancestors(dependent) if self.hybrid.alpha_cuts else ()
+        for name in sorted(name for name in parents if isinstance(self.variables[name], Fuzzy)):
+            raise ValueError(f"hybrid.alpha_cuts: the fuzzy '{name}' is another law's parameter. Remove one of the two")
+        discrete = [name for name, spec in self.variables.items() if getattr(spec, "values", None)]
+        if self.hybrid.method in ("decoupled", "nested") and set(discrete).difference(self.constants):
+            raise ValueError(
+                f"hybrid.method: {self.hybrid.method} follows slopes, which a discrete variable lacks. Remove it"
+            )
+
     def _check_correlation(self) -> None:
-        seen = set()
-        for pair in self.correlation:
+        seen, dependent = set(), self.dependent
+        for pair in (pair for pair in self.correlation if not isinstance(pair.coefficient, MatrixFile)):
             for name in pair.between:
                 _require(name, self.variables, "correlation", "a variable")
                 if not isinstance(self.variables[name], Random | Fuzzy):
                     raise ValueError(f"correlation: '{name}' has no distribution, so it cannot be correlated")
-            if len(set(pair.between)) == 1 or frozenset(pair.between) in seen:
+                if name in dependent:
+                    raise ValueError(
+                        f"correlation: '{name}' depends on other variables through its parameters. "
+                        "Correlate those, or put this dependence into its parameters too"
+                    )
+            if frozenset(pair.between) in seen:
                 raise ValueError(f"correlation: {list(pair.between)} must be two different variables, listed once")
             seen.add(frozenset(pair.between))
 

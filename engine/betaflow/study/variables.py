@@ -1,65 +1,121 @@
-"""Variables: random, fuzzy, interval or constant, and their correlation."""
+"""Variables: random, fuzzy, interval or constant."""
 
 import math
+from collections.abc import Iterable
+from statistics import NormalDist
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, Tag, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, Tag, ValidationInfo, field_validator, model_validator
 
+from betaflow.expressions import Expression
 from betaflow.study.base import Number, Positive, Section, by_shape, has_key
+from betaflow.study.data import Data, Values, check_fit, check_values
 from betaflow.study.fuzzy import Fuzzy
+from betaflow.study.laws import FAMILIES, PARAMETERS, check_form, check_listed, check_numbers, masses, unknown_law
 
-_MOMENTS: list[tuple[str, ...]] = [("mean", "std"), ("mean", "cov")]
-_FORMS: dict[str, list[tuple[str, ...]]] = {
-    "normal": _MOMENTS,
-    "lognormal": _MOMENTS,
-    "gumbel": [*_MOMENTS, ("location", "scale")],
-    "weibull": [("shape", "scale"), ("shape", "scale", "location"), *_MOMENTS],
-    "uniform": [("lower", "upper"), *_MOMENTS],
-    "exponential": [("mean",), ("rate",), ("scale",), ("rate", "location"), ("scale", "location")],
-    "gamma": [("shape", "scale"), ("shape", "rate"), ("shape", "scale", "location"), *_MOMENTS],
-    "beta": [("alpha", "beta"), *_MOMENTS],
-    "triangular": [("lower", "mode", "upper")],
-}
-_PARAMETERS = {key for forms in _FORMS.values() for form in forms for key in form}
 _SURE = 5  # standard deviations
-_POSITIVE = ("lognormal", "weibull", "exponential", "gamma")
+MAX_LISTED = 1000
+
+
+def _number_or_formula(given: Any) -> str:
+    try:
+        float(given)
+    except (ValueError, TypeError, OverflowError):
+        return "<formula>" if isinstance(given, str) else "<number>"
+    return "<number>"
+
+
+def _not_negative(scatter: float) -> float:
+    if scatter < 0:
+        raise ValueError(f"this should be greater than 0, or 0 for a constant, not {scatter:g}")
+    return scatter
+
+
+_Formula = Annotated[str, AfterValidator(lambda text: Expression(text).text), Tag("<formula>")]
+_EITHER = by_shape(_number_or_formula, "give a number or an expression")
+Parameter = Annotated[Annotated[Number, Tag("<number>")] | _Formula, _EITHER]
+Scale = Annotated[Annotated[Positive, Tag("<number>")] | _Formula, _EITHER]
+Scatter = Annotated[Annotated[Number, AfterValidator(_not_negative), Tag("<number>")] | _Formula, _EITHER]
+Weight = Annotated[Annotated[Number, Field(ge=0), Tag("<number>")] | _Formula, _EITHER]
+Fractile = Annotated[Annotated[Number, Field(gt=0, lt=1), Tag("<number>")] | _Formula, _EITHER]
+Repetitions = Annotated[Annotated[Number, Field(ge=1), Tag("<number>")] | _Formula, _EITHER]
 
 
 class Random(Section):
-    """A random variable. Parameters describe it before any truncation."""
+    """A random variable. Parameters describe it before any truncation, and for one repetition.
+
+    Each may be an expression of constants and other variables. [Inputs](inputs.md) says which law takes which.
+    """
 
     distribution: Literal[
-        "normal", "lognormal", "gumbel", "weibull", "uniform", "exponential", "gamma", "beta", "triangular"
-    ]
-    """The family. Gumbel is the law of maxima, Weibull that of minima."""
-    mean: Number | None = None
-    """Mean of the variable itself, also for a lognormal. Every family but triangular takes it."""
-    std: Positive | None = None
-    """Standard deviation, with `mean`."""
-    cov: Positive | None = None
-    """Standard deviation over the absolute mean, in place of `std`."""
-    location: Number | None = None
-    """Gumbel: the mode. Weibull, gamma, exponential: the least value."""
-    scale: Positive | None = None
-    """Gumbel, Weibull, gamma, exponential: in the unit of the variable."""
-    shape: Positive | None = None
-    """Weibull, gamma."""
-    rate: Positive | None = None
+        "normal", "lognormal", "gumbel", "gumbel_min", "weibull", "frechet", "gev", "student_t", "exponential",
+        "rayleigh", "gamma", "uniform", "loguniform", "beta", "triangular", "histogram", "discrete", "auto",
+    ]  # fmt: skip
+    """The family. Gumbel is the law of maxima, Weibull that of minima. `auto` chooses one for `data`."""
+    mean: Parameter | None = None
+    """Mean of the variable itself, also for a lognormal, and with any `location` included."""
+    std: Scatter | None = None
+    """Standard deviation of the variable itself. With 0 it is a constant."""
+    cov: Scatter | None = None
+    """Coefficient of variation: the standard deviation over the absolute mean, as a fraction."""
+    skewness: Parameter | None = None
+    """Weibull: the third moment, which sets its least value."""
+    characteristic: Parameter | None = None
+    """A design code's value, in place of `mean`: the quantile at `fractile`."""
+    fractile: Fractile | None = None
+    """The probability of lying below `characteristic`, such as 0.05 for a strength or 0.98 for a yearly load."""
+    mu: Parameter | None = None
+    """Lognormal: the mean of the natural logarithm, not of the variable."""
+    sigma: Scatter | None = None
+    """Lognormal: the standard deviation of the natural logarithm, not of the variable."""
+    location: Parameter | None = None
+    """Gumbel, GEV, Student's t: the usual location. Laws that start at 0 start here instead."""
+    scale: Scale | None = None
+    """The family's usual scale, in the unit of the variable. It is not the standard deviation."""
+    shape: Parameter | None = None
+    """Weibull, Fréchet, gamma: the shape; Student's t: the degrees of freedom; GEV: ξ, positive for a heavy tail."""
+    rate: Scale | None = None
     """Exponential, gamma: one over `scale`."""
-    alpha: Positive | None = None
+    alpha: Scale | None = None
     """Beta: the first shape."""
-    beta: Positive | None = None
+    beta: Scale | None = None
     """Beta: the second shape."""
-    mode: Number | None = None
+    mode: Parameter | None = None
     """Triangular: the peak."""
-    lower: Number | None = None
-    """Truncates from below. For uniform, triangular and beta (default 0) it is the end of the range."""
-    upper: Number | None = None
-    """Truncates from above. For uniform, triangular and beta (default 1) it is the end of the range."""
+    values: tuple[Parameter, ...] | None = Field(default=None, max_length=MAX_LISTED)
+    """Discrete: the values that it can take. By default they are equally likely."""
+    edges: tuple[Parameter, ...] | None = Field(default=None, max_length=MAX_LISTED + 1)
+    """Histogram: the ends of the bins, in rising order."""
+    probabilities: tuple[Weight, ...] | None = None
+    """One for each value or bin, adding up to 1."""
+    counts: tuple[Weight, ...] | None = None
+    """How often each value or bin occurred, in place of `probabilities`."""
+    data: Data | None = None
+    """Test results that the law is fitted to, in place of its parameters."""
+    run_outs: Values | None = None
+    """Beside `data`: the values at which tests were stopped before they failed."""
+    statistical_uncertainty: bool | None = None
+    """A law from `data` is the predictive one, which is wider for few tests. `false` takes the fit as exact."""
+    maximum_of: Repetitions | None = None
+    """Makes the variable the largest of so many independent repetitions, as of a yearly load over a service life."""
+    lower: Parameter | None = None
+    """Truncates from below. For uniform, log-uniform, triangular and beta (default 0) it is the end of the range."""
+    upper: Parameter | None = None
+    """Truncates from above. For uniform, log-uniform, triangular and beta (default 1) it is the end of the range."""
     membership: Fuzzy | None = None
     """Makes the variable fuzzy-random: its density is multiplied by this membership and normalised."""
     unit: str | None = None
     """Shown in the report. Nothing is converted."""
+
+    _written: "Random | None" = PrivateAttr(default=None)
+    _parents: tuple[str, ...] = PrivateAttr(default=())
+
+    @field_validator("distribution", mode="before")
+    @classmethod
+    def _known_law(cls, given: Any) -> Any:
+        if isinstance(given, str) and given not in FAMILIES:
+            raise ValueError(unknown_law(given))
+        return given
 
     @field_validator("lower", "upper", mode="before")
     @classmethod
@@ -67,26 +123,66 @@ class Random(Section):
         return None if given == (-math.inf if info.field_name == "lower" else math.inf) else given
 
     @property
-    def spread(self) -> float | None:
-        """The standard deviation, when the variable is given by its moments."""
-        return self.cov * abs(self.mean) if self.cov is not None and self.mean is not None else self.std
+    def parameters(self) -> dict[str, Any]:
+        """Those that are given: each a number or a formula, or a tuple of them."""
+        return {key: value for key in (*PARAMETERS, "maximum_of") if (value := getattr(self, key)) is not None}
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        return {key: value for key, value in self.parameters.items() if isinstance(value, float)}
+
+    @property
+    def formulas(self) -> dict[str, Any]:
+        """The parameters that are expressions, or hold one."""
+        return {key: value for key, value in self.parameters.items() if _texts(value)}
+
+    @property
+    def expressions(self) -> list[Expression]:
+        return [Expression(text) for value in self.parameters.values() for text in _texts(value)]
+
+    @property
+    def written(self) -> "Random":
+        """As the study file has it, before constants were put into its formulas."""
+        return self._written or self
+
+    @property
+    def parents(self) -> tuple[str, ...]:
+        """The varying variables in its formulas, sorted."""
+        return self._parents
+
+    def changed(self, **keys: Any) -> "Random":
+        return Random.model_validate({key: value for key, value in self if value is not None} | keys)
+
+    def bound_from(self, written: "Random", parents: Iterable[str]) -> "Random":
+        found = self.model_copy()
+        found._written, found._parents = written, tuple(sorted(parents))
+        return found
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        given = {key for key in _PARAMETERS if getattr(self, key) is not None}
-        forms = _FORMS[self.distribution]
-        if not any(set(form) <= given <= {*form, "lower", "upper"} for form in forms):
-            choices = " or ".join(f"({', '.join(form)})" for form in forms)
-            raise ValueError(f"a {self.distribution} variable takes {choices}, not ({', '.join(sorted(given))})")
-        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
-            raise ValueError(f"lower ({self.lower:g}) must be less than upper ({self.upper:g})")
-        if self.spread == 0:
-            raise ValueError("cov gives no scatter when the mean is 0. Give std instead")
-        if self.distribution in _POSITIVE and self.mean is not None and self.mean <= 0:
-            raise ValueError(f"the mean of a {self.distribution} variable must be positive")
-        if self.mode is not None and not (self.lower or 0) <= self.mode <= (self.upper or 0):
-            raise ValueError("mode must lie between lower and upper")
+        law, given, numbers = self.distribution, self.parameters.keys() - {"maximum_of"}, self.numbers
+        if self.data is not None:
+            check_fit(law, given)
+        elif self.run_outs is not None or self.statistical_uncertainty is not None:
+            raise ValueError("run_outs and statistical_uncertainty need data")
+        else:
+            check_form(law, given)
+        check_numbers(law, numbers, open_start="location" in self.formulas or self.skewness is not None)
+        if isinstance(self.data, tuple) and not self.formulas:
+            bounds = {key: numbers.get(key) for key in ("location", "lower", "upper")}
+            check_values(law, self.data, self.run_outs or (), bounds)
+        if law in ("discrete", "histogram") and not self.formulas:
+            check_listed(self.parameters)
+        if law == "discrete" and self.membership:
+            raise ValueError("a discrete variable takes no membership. Multiply its probabilities instead")
+        value = constant_value(self)
+        if value is not None and not numbers.get("lower", value) <= value <= numbers.get("upper", value):
+            raise ValueError(f"its only value, {value:g}, does not lie between lower and upper")
         return self
+
+
+def _texts(value: Any) -> list[str]:
+    return [each for each in (value if isinstance(value, tuple) else [value]) if isinstance(each, str)]
 
 
 class Interval(Section):
@@ -126,30 +222,47 @@ def constant_value(variable: Random | Fuzzy | Interval | float) -> float | None:
     """The one value that the variable can take, if it has only one."""
     if isinstance(variable, Interval) and variable.interval[0] == variable.interval[1]:
         return variable.interval[0]
-    return variable if isinstance(variable, float) else None
+    if not isinstance(variable, Random):
+        return variable if isinstance(variable, float) else None
+    scatter = (variable.std, variable.cov, variable.sigma)
+    if (0 not in scatter and variable.values is None) or variable.formulas:
+        return None
+    if variable.values is not None:
+        values = list(masses(variable.parameters))
+        return values[0] if len(values) == 1 else None
+    numbers = variable.numbers
+    if "mu" in numbers:
+        return numbers.get("location", 0.0) + math.exp(min(numbers["mu"], 700))
+    return numbers.get("mean", numbers.get("characteristic"))
+
+
+def _sign_of_law(spec: Random) -> int:
+    numbers, law = spec.numbers, spec.distribution
+    low, high = numbers.get("lower", -math.inf), numbers.get("upper") or math.inf
+    if law in ("discrete", "histogram"):
+        listed: Any = spec.edges or list(masses(spec.parameters))
+        return 1 if min(listed) > 0 or (law == "histogram" and min(listed) == 0) else -int(max(listed) < 0)
+    starts_at = numbers.get("location", -math.inf if spec.location or spec.skewness is not None else 0)
+    if (FAMILIES[law].positive and starts_at >= 0) or low >= 0:
+        return 1
+    if spec.lower is not None or spec.upper is not None:
+        return -int(high < 0)
+    centre = numbers.get("mean", numbers.get("characteristic"))
+    if centre is None or spec.parents or law not in ("normal", "uniform"):
+        return 0
+    if "characteristic" in numbers and "std" in numbers:
+        centre -= NormalDist().inv_cdf(numbers["fractile"]) * numbers["std"]
+    reach = _SURE * (numbers["std"] if "std" in numbers else numbers["cov"] * abs(centre))
+    return 1 if centre > reach else -int(centre < -reach and spec.maximum_of is None)
 
 
 def sign_of(variable: Random | Fuzzy | Interval | float) -> int:
     """+1 or -1 for a variable that surely, or all but surely, keeps that sign; 0 where that is not plain to see."""
-    low, high = -math.inf, math.inf
-    if isinstance(variable, float | Interval):
-        low, high = (variable, variable) if isinstance(variable, float) else variable.interval
-    elif isinstance(variable, Fuzzy):
-        low, high = (variable.points[0], variable.points[-1]) if variable.points else (low, high)
-    elif variable.distribution in _POSITIVE and (variable.location or 0) >= 0:
-        return 1
-    elif variable.lower is not None or variable.upper is not None:
-        low, high = -math.inf if variable.lower is None else variable.lower, variable.upper or math.inf
-        return 1 if low >= 0 else -int(high < 0)
-    elif variable.mean is not None and variable.spread and variable.distribution in ("normal", "uniform"):
-        low, high = variable.mean - _SURE * variable.spread, variable.mean + _SURE * variable.spread
+    if (value := constant_value(variable)) is not None:
+        low, high = value, value
+    elif isinstance(variable, Random):
+        return _sign_of_law(variable)
+    else:
+        ends = getattr(variable, "interval", None) or getattr(variable, "points", None) or (-math.inf, math.inf)
+        low, high = ends[0], ends[-1]
     return 1 if low > 0 else -int(high < 0)
-
-
-class Correlation(Section):
-    """The correlation of two variables (Nataf model)."""
-
-    between: tuple[str, str]
-    """Two random or fuzzy variables."""
-    pearson: float = Field(gt=-1, lt=1)
-    """Pearson's coefficient of the variables themselves."""

@@ -14,12 +14,14 @@ from betaflow.surrogates.compiled import GAUSSIAN, MATERN_32, MATERN_52
 from betaflow.surrogates.expansion import Expansion, kernel_matrix, monomials, standardisation, term_table
 from betaflow.surrogates.facets import find_kinks
 from betaflow.surrogates.jumps import find_jump
-from betaflow.surrogates.likelihood import KrigingSystem, tune, unpack
+from betaflow.surrogates.likelihood import KrigingSystem, interpolating, tune, unpack
 from betaflow.surrogates.polynomial import independent, linear_terms, sparse_terms
 
 KERNELS = {"gaussian": GAUSSIAN, "matern52": MATERN_52, "matern32": MATERN_32}
 PIECEWISE = {"kinks": find_kinks, "jump": find_jump}
 TRENDS = ("constant", "linear", "sparse", *PIECEWISE)
+LOOKUP = "lookup"
+"""In place of a trend, where the runs are all the points that there are: each is given back as it is."""
 
 
 class NoPieces(Exception):
@@ -117,7 +119,10 @@ def fit_kriging(
         np.empty((z.shape[1], 0)) if directions is None else directions / np.where(scale > 0, scale, np.inf)[:, None]
     )
     starts = starts / np.maximum(np.linalg.norm(starts, axis=0), 1e-300)
-    tuning = tune(z, standard, basis := mean.basis(z), outlying, KERNELS[kernel], starts, last)
+    basis, is_lookup = mean.basis(z), trend == LOOKUP
+    tuning = (
+        interpolating(z.shape[1]) if is_lookup else tune(z, standard, basis, outlying, KERNELS[kernel], starts, last)
+    )
     shrink, nugget, further, ridges = unpack(tuning, z.shape[1])
     z, shrunk, projection = (
         np.hstack([z * shrink, z @ ridges]),

@@ -86,6 +86,11 @@ def negative_log_posterior(
     )
 
 
+def interpolating(dimensions: int) -> Array:
+    """The hyperparameters that smooth the least."""
+    return np.array([*[_LOG_LENGTH[0]] * dimensions, _LOG_NUGGET[0], _LOG_OUTLYING[0]])
+
+
 def _starts(dimensions: int, directions: Array) -> list[Array]:
     longer = 3 if directions.size else 1
     return [

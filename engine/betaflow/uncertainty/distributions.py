@@ -1,7 +1,6 @@
-"""From a variable's settings to its law: parameters, truncation and fuzziness."""
+"""From a variable's settings to its law: parameters or test data, truncation, repetition and fuzziness."""
 
-import math
-from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -9,12 +8,17 @@ from scipy import special
 from betaflow.arrays import Array
 from betaflow.errors import InputError
 from betaflow.study.fuzzy import Fuzzy
+from betaflow.study.laws import FAMILIES, masses, weights_of
 from betaflow.study.variables import Random
 from betaflow.uncertainty import families
+from betaflow.uncertainty.choice import Choice
+from betaflow.uncertainty.derived import bounded
 from betaflow.uncertainty.families import Marginal
 from betaflow.uncertainty.fuzzy import FuzzyNumber, fuzzy_number
+from betaflow.uncertainty.listed import Discrete, Histogram
+from betaflow.uncertainty.parametric import Parameters, parametric
 
-__all__ = ["Marginal", "bisect", "marginal"]
+__all__ = ["Marginal", "law_with", "marginal", "positive_parameters"]
 
 
 class Equivalent(Marginal):
@@ -37,44 +41,6 @@ class Equivalent(Marginal):
 
     def isf(self, q: Array) -> Array:
         return self._number.isf(q)
-
-
-class Truncated(Marginal):
-    """`whole`, given that it lies between two bounds, which may be far out in one tail."""
-
-    def __init__(self, whole: Marginal, lower: float, upper: float) -> None:
-        self._whole, self._lower, self._upper = whole, lower, upper
-        self._below = float(whole.cdf(np.array(lower))) if math.isfinite(lower) else 0.0
-        self._above = float(whole.sf(np.array(upper))) if math.isfinite(upper) else 0.0
-        self._mass = float(self._between(np.array(max(lower, -1e300)), np.array(min(upper, 1e300))))
-        if not self._mass > 1e-200:
-            raise InputError("the distribution has no probability between lower and upper. Check their unit")
-
-    def _between(self, a: Array, b: Array) -> Array:
-        whole = self._whole
-        with np.errstate(over="ignore"):
-            return np.where(whole.cdf(a) < 0.5, whole.cdf(b) - whole.cdf(a), whole.sf(a) - whole.sf(b))
-
-    def _quantile(self, p: Array, q: Array) -> Array:
-        p, q = self._below + p * self._mass, self._above + q * self._mass
-        with np.errstate(divide="ignore", invalid="ignore"):
-            tail = np.maximum(np.minimum(p, q), 1e-305)
-            return np.clip(np.where(p < q, self._whole.ppf(tail), self._whole.isf(tail)), self._lower, self._upper)
-
-    def pdf(self, x: Array) -> Array:
-        return np.where((x >= self._lower) & (x <= self._upper), self._whole.pdf(x) / self._mass, 0)
-
-    def cdf(self, x: Array) -> Array:
-        return self._between(np.array(max(self._lower, -1e300)), np.clip(x, self._lower, self._upper)) / self._mass
-
-    def sf(self, x: Array) -> Array:
-        return self._between(np.clip(x, self._lower, self._upper), np.array(min(self._upper, 1e300))) / self._mass
-
-    def ppf(self, p: Array) -> Array:
-        return self._quantile(p, 1 - p)
-
-    def isf(self, q: Array) -> Array:
-        return self._quantile(1 - q, q)
 
 
 class FuzzyRandom(families.NormalTransform):
@@ -109,76 +75,37 @@ class FuzzyRandom(families.NormalTransform):
         return self._random.pdf(x) * self._number.membership(x) / self._mass
 
 
-def bisect(increasing: Callable[[float], float], low: float, high: float) -> float:
-    """The zero of an increasing function. Sixty halvings cost less than importing scipy.optimize."""
-    for _ in range(60):
-        middle = (low + high) / 2
-        low, high = (middle, high) if increasing(middle) < 0 else (low, middle)
-    return (low + high) / 2
+def positive_parameters(spec: Random) -> set[str]:
+    """Those that no law of this family has below 0."""
+    law, keys = spec.distribution, {"std", "cov", "sigma", "scale", "rate", "alpha", "beta", "maximum_of"}
+    if FAMILIES[law].positive and spec.location is None and spec.skewness is None:
+        keys |= {"mean", "characteristic"}
+    return keys if law == "gev" else keys | {"shape"}
 
 
-def _from_moments(spec: Random, mean: float, std: float) -> Marginal:
-    match spec.distribution:
-        case "normal":
-            return families.Normal(mean, std)
-        case "lognormal":
-            variance = math.log1p((std / mean) ** 2)
-            return families.Lognormal(math.log(mean) - variance / 2, math.sqrt(variance))
-        case "gumbel":
-            scale = std * math.sqrt(6) / math.pi
-            return families.Gumbel(mean - np.euler_gamma * scale, scale)
-        case "weibull":
-            wanted = math.log1p((std / mean) ** 2)
-            t = bisect(lambda t: math.lgamma(1 + 2 * t) - 2 * math.lgamma(1 + t) - wanted, 0, 50)
-            return families.Weibull(1 / t, mean / math.gamma(1 + t))
-        case "uniform":
-            return families.Uniform(mean - math.sqrt(3) * std, mean + math.sqrt(3) * std)
-        case "gamma":
-            return families.Gamma((mean / std) ** 2, std**2 / mean)
-    lower, upper = _beta_range(spec)
-    size = (mean - lower) * (upper - mean) / std**2 - 1
-    if size <= 0:
-        raise InputError(f"no beta distribution on [{lower:g}, {upper:g}] has this mean and std. Set lower and upper")
-    share = (mean - lower) / (upper - lower)
-    return families.Beta(share * size, (1 - share) * size, lower, upper)
+def law_with(family: str, p: Parameters) -> Marginal:
+    """The law with the parameters `p`, which include its bounds and repetitions."""
+    if family == "discrete":
+        weights = masses(p)
+        single = Discrete(list(weights), list(weights.values()))
+        return single.largest_of(p["maximum_of"]) if "maximum_of" in p else single
+    law = Histogram(p["edges"], weights_of(p)) if family == "histogram" else parametric(family, p)
+    bounds_are_range = family in ("beta", "triangular", "loguniform") or (
+        family == "uniform" and p.keys().isdisjoint({"std", "cov"})
+    )
+    lower, upper = (None, None) if bounds_are_range else (p.get("lower"), p.get("upper"))
+    return bounded(law, lower, upper, p.get("maximum_of"))
 
 
-def _beta_range(spec: Random) -> tuple[float, float]:
-    lower, upper = spec.lower or 0.0, 1.0 if spec.upper is None else spec.upper
-    if lower >= upper:
-        raise InputError("a beta variable on this range needs both lower and upper")
-    return lower, upper
-
-
-def _family(spec: Random) -> Marginal:
-    if spec.mean is not None and spec.spread is not None:
-        return _from_moments(spec, spec.mean, spec.spread)
-    scale = spec.scale or spec.mean or 1 / (spec.rate or 1)
-    shape, location = spec.shape or 1.0, spec.location or 0.0
-    lower, upper = spec.lower or 0.0, spec.upper or 0.0
-    match spec.distribution:
-        case "gumbel":
-            return families.Gumbel(location, scale)
-        case "weibull" | "exponential":
-            return families.Weibull(shape, scale, location)
-        case "gamma":
-            return families.Gamma(shape, scale, location)
-        case "uniform":
-            return families.Uniform(lower, upper)
-        case "triangular":
-            return marginal(Fuzzy.model_validate({"fuzzy": "triangular", "points": [lower, spec.mode, upper]}))
-    return families.Beta(spec.alpha or 1.0, spec.beta or 1.0, *_beta_range(spec))
+@lru_cache(maxsize=256)
+def _from_tests(spec: Random) -> Marginal:
+    fit, limits = Choice(spec).fit, [spec.numbers.get(key) for key in ("lower", "upper", "maximum_of")]
+    return bounded(fit.law, *limits) if spec.statistical_uncertainty is False else fit.predictive(*limits)
 
 
 def marginal(spec: Random | Fuzzy) -> Marginal:
-    """The law of a random, fuzzy or fuzzy-random variable."""
+    """The law of a random, fuzzy or fuzzy-random variable that depends on no other."""
     if isinstance(spec, Fuzzy):
         return Equivalent(fuzzy_number(spec))
-    law = _family(spec)
-    bounds_are_range = spec.distribution in ("beta", "triangular") or (
-        spec.distribution == "uniform" and spec.mean is None
-    )
-    if not bounds_are_range and (spec.lower is not None or spec.upper is not None):
-        lower, upper = -math.inf if spec.lower is None else spec.lower, math.inf if spec.upper is None else spec.upper
-        law = Truncated(law, lower, upper)
+    law = law_with(spec.distribution, spec.parameters) if spec.data is None else _from_tests(spec)
     return law if spec.membership is None else FuzzyRandom(law, fuzzy_number(spec.membership))

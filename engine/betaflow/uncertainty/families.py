@@ -1,12 +1,14 @@
 """Families of distributions, accurate in both tails.
 
-They stand on scipy.special: importing scipy.stats would take longer than all of `betaflow check`.
+The common ones stand on scipy.special, as importing scipy.stats takes longer than all of `betaflow check`. Others come
+from there through `FromScipy`. A parameter may be an array, which makes a law for each element.
 """
 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,12 +17,27 @@ from betaflow.arrays import Array
 
 MAX_SCORE = 37.0
 """The largest normal score whose tail probability float64 still holds."""
+HUGE = 1e140
+"""Where the heaviest tails are cut off, so that squares stay finite."""
+TAMED_SCORE = 3.09
+"""A law without a variance is held at its 0.1 % and 99.9 % values wherever a mean or a deviation is needed."""
+_FAR_SCORE, _FAR_SHARE = 8, 0.15  # a variance of which so much lies so far out is taken as infinite
+Value = Any
+"""A parameter: a number, or an array that broadcasts against the values."""
+
+
+class Moments(NamedTuple):
+    mean: float
+    std: float
+    exist: bool = True
+    """If not, they are those of the law held at ±TAMED_SCORE."""
 
 
 def normal_density(u: Array) -> Array:
     return np.exp(-0.5 * np.square(u)) / math.sqrt(2 * math.pi)
 
 
+@cache
 def hermite_rule(order: int = 160) -> tuple[Array, Array]:
     """Nodes and weights for expectations over a standard normal variable."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(order)
@@ -49,32 +66,55 @@ class Marginal(ABC):
         x[below], x[~below] = self.ppf(tail[below]), self.isf(tail[~below])
         return x
 
+    def each_from_normal(self, u: Array) -> Array:
+        """The same for parameters that are arrays, which cannot be split by the tail."""
+        tail = special.ndtr(-np.minimum(np.abs(u), MAX_SCORE))
+        return np.where(u < 0, self.ppf(tail), self.isf(tail))
+
     def to_normal(self, x: Array) -> Array:
         """The standard normal score of `x`, held at ±MAX_SCORE outside the support."""
         p, q = self.cdf(x), self.sf(x)
         return np.clip(np.where(p < q, special.ndtri(p), -special.ndtri(q)), -MAX_SCORE, MAX_SCORE)
 
     @cached_property
-    def _moments(self) -> tuple[float, float]:
+    def moments(self) -> Moments:
         # The trapezoid rule converges fast under a Gaussian weight, and tolerates kinks better than Gauss-Hermite.
         scores = np.linspace(-16, 16, 6401)
         weights = normal_density(scores) / normal_density(scores).sum()
-        values = self.from_normal(scores)
-        median = values[len(values) // 2]
-        mean = median + weights @ (values - median)
-        return float(mean), float(np.sqrt(weights @ (values - mean) ** 2))
+
+        def mean_and_squares(values: Array) -> tuple[float, Array]:
+            median = values[len(values) // 2]
+            mean = median + weights @ (values - median)
+            return float(mean), weights * (values - mean) ** 2
+
+        with np.errstate(over="ignore"):
+            values = np.clip(self.from_normal(scores), -HUGE, HUGE)
+        mean, squares = mean_and_squares(values)
+        is_cut_off = np.abs(values).max() > HUGE / 2
+        if not (
+            exist := bool(not is_cut_off and squares[np.abs(scores) > _FAR_SCORE].sum() <= _FAR_SHARE * squares.sum())
+        ):
+            mean, squares = mean_and_squares(self.from_normal(np.clip(scores, -TAMED_SCORE, TAMED_SCORE)))
+        return Moments(mean, float(np.sqrt(squares.sum())), exist)
 
     @property
     def mean(self) -> float:
-        return self._moments[0]
+        return self.moments.mean
 
     @property
     def std(self) -> float:
-        return self._moments[1]
+        return self.moments.std
+
+    def tamed(self, u: Array) -> Array:
+        """The values at the scores `u` that `mean` and `std` are taken from."""
+        return self.from_normal(u if self.moments.exist else np.clip(u, -TAMED_SCORE, TAMED_SCORE))
 
 
 class NormalTransform(Marginal):
     """A law defined by its maps to and from a normal score."""
+
+    def each_from_normal(self, u: Array) -> Array:
+        return self.from_normal(u)
 
     def cdf(self, x: Array) -> Array:
         return special.ndtr(self.to_normal(x))
@@ -91,8 +131,8 @@ class NormalTransform(Marginal):
 
 @dataclass(frozen=True)
 class Normal(NormalTransform):
-    centre: float
-    scale: float
+    centre: Value
+    scale: Value
 
     def from_normal(self, u: Array) -> Array:
         return self.centre + self.scale * np.asarray(u)
@@ -106,23 +146,24 @@ class Normal(NormalTransform):
 
 @dataclass(frozen=True)
 class Lognormal(NormalTransform):
-    log_mean: float
-    log_std: float
+    log_mean: Value
+    log_std: Value
+    location: Value = 0.0
 
     def from_normal(self, u: Array) -> Array:
-        return np.exp(self.log_mean + self.log_std * np.asarray(u))
+        return self.location + np.exp(self.log_mean + self.log_std * np.asarray(u))
 
     def to_normal(self, x: Array) -> Array:
-        return (np.log(np.maximum(x, 1e-300)) - self.log_mean) / self.log_std
+        return (np.log(np.maximum(x - self.location, 1e-300)) - self.log_mean) / self.log_std
 
     def pdf(self, x: Array) -> Array:
-        return normal_density(self.to_normal(x)) / (self.log_std * np.maximum(x, 1e-300))
+        return normal_density(self.to_normal(x)) / (self.log_std * np.maximum(x - self.location, 1e-300))
 
 
 @dataclass(frozen=True)
 class Gumbel(Marginal):
-    location: float
-    scale: float
+    location: Value
+    scale: Value
 
     def _rate(self, x: Array) -> Array:
         return np.exp(np.minimum((self.location - np.asarray(x)) / self.scale, 700))
@@ -145,9 +186,9 @@ class Gumbel(Marginal):
 
 @dataclass(frozen=True)
 class Weibull(Marginal):
-    shape: float
-    scale: float
-    location: float = 0.0
+    shape: Value
+    scale: Value
+    location: Value = 0.0
 
     def _hazard(self, x: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -171,16 +212,18 @@ class Weibull(Marginal):
 
 @dataclass(frozen=True)
 class Gamma(Marginal):
-    shape: float
-    scale: float
-    location: float = 0.0
+    shape: Value
+    scale: Value
+    location: Value = 0.0
 
     def _reduced(self, x: Array) -> Array:
         return np.maximum(np.asarray(x) - self.location, 0) / self.scale
 
     def pdf(self, x: Array) -> Array:
         t = self._reduced(x)
-        return np.where(t > 0, np.exp(special.xlogy(self.shape - 1, t) - t - math.lgamma(self.shape)), 0) / self.scale
+        return (
+            np.where(t > 0, np.exp(special.xlogy(self.shape - 1, t) - t - special.gammaln(self.shape)), 0) / self.scale
+        )
 
     def cdf(self, x: Array) -> Array:
         return special.gammainc(self.shape, self._reduced(x))
@@ -197,10 +240,10 @@ class Gamma(Marginal):
 
 @dataclass(frozen=True)
 class Beta(Marginal):
-    a: float
-    b: float
-    lower: float
-    upper: float
+    a: Value
+    b: Value
+    lower: Value
+    upper: Value
 
     def _share(self, length: Array) -> Array:
         return np.clip(length / (self.upper - self.lower), 0, 1)
@@ -223,16 +266,16 @@ class Beta(Marginal):
         return self.upper - (self.upper - self.lower) * _beta_quantile(self.b, self.a, q)
 
 
-def _beta_quantile(a: float, b: float, p: Array) -> Array:
+def _beta_quantile(a: Value, b: Value, p: Array) -> Array:
     # betaincinv gives NaN for some p below 1e-100, where the leading term of the series is exact.
     t = special.betaincinv(a, b, p)
-    return np.where(np.isnan(t), np.power(p, 1 / a) * math.exp((math.log(a) + special.betaln(a, b)) / a), t)
+    return np.where(np.isnan(t), np.power(p, 1 / a) * np.exp((np.log(a) + special.betaln(a, b)) / a), t)
 
 
 @dataclass(frozen=True)
 class Uniform(Marginal):
-    lower: float
-    upper: float
+    lower: Value
+    upper: Value
 
     def pdf(self, x: Array) -> Array:
         return ((np.asarray(x) >= self.lower) & (np.asarray(x) <= self.upper)) / (self.upper - self.lower)
@@ -248,3 +291,99 @@ class Uniform(Marginal):
 
     def isf(self, q: Array) -> Array:
         return self.upper - (self.upper - self.lower) * np.asarray(q)
+
+
+@dataclass(frozen=True)
+class Triangular(Marginal):
+    lower: Value
+    mode: Value
+    upper: Value
+
+    @property
+    def _mirrored(self) -> "Triangular":
+        return Triangular(-self.upper, -self.mode, -self.lower)
+
+    @property
+    def _sides(self) -> tuple[Value, Value, Value]:
+        """The widths of the two flanks, neither quite 0, and of both."""
+        width = self.upper - self.lower
+        return self.mode - self.lower + 1e-100 * width, self.upper - self.mode + 1e-100 * width, width
+
+    def pdf(self, x: Array) -> Array:
+        left, right, width = self._sides
+        return 2 * np.clip(np.minimum((x - self.lower) / left, (self.upper - x) / right), 0, 1) / width
+
+    def cdf(self, x: Array) -> Array:
+        left, right, width = self._sides
+        rising, falling = np.clip(x - self.lower, 0, left), np.clip(x - self.mode, 0, right)
+        return (rising**2 / left + falling * (2 - falling / right)) / width
+
+    def sf(self, x: Array) -> Array:
+        return self._mirrored.cdf(-np.asarray(x))
+
+    def ppf(self, p: Array) -> Array:
+        left, right, width = self._sides
+        beyond = np.clip((p * width - left) / right, 0, 1)
+        falling = self.mode + right * beyond / (1 + np.sqrt(1 - beyond))
+        return np.where(p * width <= left, self.lower + np.sqrt(p * width * left), falling)
+
+    def isf(self, q: Array) -> Array:
+        return -self._mirrored.ppf(q)
+
+
+@dataclass(frozen=True)
+class StudentT(Marginal):
+    freedom: Value
+    location: Value
+    scale: Value
+
+    def _depth(self, p: Array) -> Array:
+        """How many scales the quantile lies below the location. stdtrit fails further out than 1e-100."""
+        depth = np.minimum(np.abs(special.stdtrit(self.freedom, np.maximum(p, 1e-100))), HUGE)
+        return np.where(p < 0.5, depth, -depth)
+
+    def pdf(self, x: Array) -> Array:
+        t = np.clip((x - self.location) / self.scale, -HUGE, HUGE)
+        log = -(self.freedom + 1) / 2 * np.log1p(t**2 / self.freedom) - special.betaln(self.freedom / 2, 0.5)
+        return np.exp(log) / (self.scale * np.sqrt(self.freedom))
+
+    def cdf(self, x: Array) -> Array:
+        return special.stdtr(self.freedom, (x - self.location) / self.scale)
+
+    def sf(self, x: Array) -> Array:
+        return special.stdtr(self.freedom, (self.location - x) / self.scale)
+
+    def ppf(self, p: Array) -> Array:
+        return self.location - self.scale * self._depth(p)
+
+    def isf(self, q: Array) -> Array:
+        return self.location + self.scale * self._depth(q)
+
+
+@dataclass(frozen=True)
+class FromScipy(Marginal):
+    """A law of scipy.stats that keeps its digits in both tails, with its shapes, location and scale."""
+
+    name: str
+    arguments: tuple[Value, ...]
+
+    def _call(self, method: str, at: Array) -> Array:
+        from scipy import stats
+
+        with np.errstate(all="ignore"):
+            return np.clip(getattr(getattr(stats, self.name), method)(at, *self.arguments), -HUGE, HUGE)
+
+    def pdf(self, x: Array) -> Array:
+        return np.nan_to_num(self._call("pdf", x))  # far out, some multiply 0 by infinity
+
+    def cdf(self, x: Array) -> Array:
+        return self._call("cdf", x)
+
+    def sf(self, x: Array) -> Array:
+        return self._call("sf", x)
+
+    def ppf(self, p: Array) -> Array:
+        return self._call("ppf", p)
+
+    def isf(self, q: Array) -> Array:
+        return self._call("isf", q)

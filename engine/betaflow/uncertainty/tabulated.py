@@ -6,6 +6,7 @@ import numpy as np
 
 from betaflow.arrays import Array
 from betaflow.uncertainty.families import MAX_SCORE, Marginal, NormalTransform, normal_density
+from betaflow.uncertainty.listed import Discrete, Histogram
 from betaflow.uncertainty.quadrature import SCORES, integrate
 
 _END = 8
@@ -50,6 +51,13 @@ def scores_of(law: Marginal, x: Array) -> Array:
         return np.clip(np.nan_to_num(law.to_normal(np.asarray(x, dtype=float))), -MAX_SCORE, MAX_SCORE)
 
 
+def _kinks(law: Marginal) -> Array:
+    """The scores at which the law's value jumps or bends."""
+    if isinstance(law, Histogram):
+        return scores_of(law, law.edges)
+    return law.scores if isinstance(law, Tabulated) else law.thresholds if isinstance(law, Discrete) else np.empty(0)
+
+
 def expectation(
     law: Marginal, function: Callable[[Array], Array], marks: Array, within: tuple[float, float] | None = None
 ) -> tuple[float, float]:
@@ -57,7 +65,7 @@ def expectation(
 
     With `within`, only values in that range count.
     """
-    edges = np.r_[SCORES, scores_of(law, marks), law.scores if isinstance(law, Tabulated) else []]
+    edges = np.r_[SCORES, scores_of(law, marks), _kinks(law)]
     if within is not None:
         edges = np.clip(edges, *scores_of(law, np.array(within)))
     total, error = integrate(lambda u, _: normal_density(u) * function(law.from_normal(u)), edges[None], 1e-11)

@@ -23,6 +23,7 @@ _PRODUCTS = {
     "refine": [layout.REFINEMENT, layout.REFINEMENT_RUNS],
     "sample": [layout.TALLY],
     "simulate": [layout.SIMULATION],
+    "laws": [layout.LAWS],
     "suggest": [layout.NEXT_RUNS],
     "hybrid": [layout.HYBRID],
     "resonance": [layout.RESONANCE],
@@ -87,6 +88,9 @@ class Plan:
         if study.analysed_responses:
             self._add_reliability(self._add_runs())
         self._add_linked()
+        if study.reviews_laws:
+            laws = study.sections("variables", "correlation") | {"files": sorted(study.files)}
+            self._add("laws", laws, self.of("simulate"))
         last = [self.tasks[name] for name in _PRODUCTS if name in self.tasks and name != "suggest"]
         results = self._add("results", study.sections("name", "seed"), last)
         self._add("report", study.sections(*type(study).model_fields), [results, *self.of("suggest")])
@@ -127,6 +131,7 @@ class Plan:
         }
         rules |= {name: formula.text for name, formula in responses.derived.items()}
         used = responses.variables_in_extraction.union(*map(responses.applied_variables, responses.derived))
+        used = study.with_ancestors(used)
         variables = {name: spec for name, spec in study.sections("variables")["variables"].items() if name in used}
         settings = {"responses": rules, "variables": variables, "fitted": sorted(responses.modelled)}
         return self._add("extract", settings | {"uneven": given.get("uneven")}, [collect])

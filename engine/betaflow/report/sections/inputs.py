@@ -8,6 +8,7 @@ from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import Chart
 from betaflow.report.drawing.scales import Axis, extent
 from betaflow.report.findings import Findings
+from betaflow.study.correlation import MEASURES
 from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.variables import Interval, constant_value
 
@@ -18,7 +19,7 @@ _SHOWN = 20
 def _variables(findings: Findings) -> Table:
     variables = findings.study.variables
     names = list(variables) if len(variables) <= 40 else findings.by_importance(variables)
-    shapes, units = [laws.shape_of(variables[name]) for name in names], [*map(findings.variable_unit, names)]
+    shapes, units = [laws.variable_shape(findings.study, name) for name in names], [*map(findings.variable_unit, names)]
     digits = [text.digits_for(shape.middle, shape.high - shape.low) for shape in shapes]
     columns = [Column("Variable", names), *[Column("Unit", units)] * any(units)]
     columns.append(Column("As given", [laws.described(variables[name]) for name in names]))
@@ -31,7 +32,7 @@ def _variables(findings: Findings) -> Table:
 
 def _density(findings: Findings, name: str) -> Figure:
     spec = findings.study.variables[name]
-    shape, runs = laws.shape_of(spec), findings.runs.inputs.get(name) if findings.runs else None
+    shape, runs = laws.variable_shape(findings.study, name), findings.runs.inputs.get(name) if findings.runs else None
     kind, colour = _KINDS.get(type(spec), ("", svg.BLUE))
     ends = extent(np.r_[shape.x, [] if runs is None else runs], log=False)
     across = Axis(findings.variable_unit(name) or "", limits=ends)
@@ -46,8 +47,17 @@ def _density(findings: Findings, name: str) -> Figure:
 def _correlation(findings: Findings) -> Table:
     pairs = findings.study.correlation
     columns = [Column(head, [pair.between[side] for pair in pairs]) for side, head in enumerate(("Between", "And"))]
-    columns.append(Column("Pearson", [pair.pearson for pair in pairs], text.number))
-    return Table("correlation", "Correlation", columns, "Other pairs are independent.", narrow=True)
+    for measure in (each for each in MEASURES if any(pair.measure == each for pair in pairs)):
+        columns.append(Column(measure.capitalize(), [getattr(pair, measure) for pair in pairs], text.number))
+    return Table(
+        "correlation",
+        "Correlation",
+        columns,
+        "Other pairs are independent, unless one is in the other's parameters."
+        if findings.study.dependent
+        else "Other pairs are independent.",
+        narrow=True,
+    )
 
 
 def fill(section: Section, findings: Findings) -> None:

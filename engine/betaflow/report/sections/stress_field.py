@@ -25,8 +25,8 @@ Field = Mapping[str, Array]
 
 def _field(findings: Findings, solver: BladeSolver) -> Field:
     """At the variables' medians. It costs as much as a solver run, so it is kept."""
-    variables = findings.study.variables
-    inputs = {name: laws.shape_of(spec).middle for name, spec in variables.items() if name in blade_inputs.DEFAULTS}
+    study = findings.study
+    inputs = {n: laws.variable_shape(study, n).middle for n in study.variables if n in blade_inputs.DEFAULTS}
     key, path = digest([FORMAT, fingerprint(solver, Path()), inputs]), findings.scratch / "stress_field.npz"
     with contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile), np.load(path) as kept:
         if kept["key"] == key:
