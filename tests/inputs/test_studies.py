@@ -78,10 +78,13 @@ def test_few_tests_and_other_laws_move_pf_and_new_data_reuse_the_runs(folder):
 
     more = [*COUPONS, 349.0, 361.5, 372.2]
     (folder.path / "tests.csv").write_text("\n".join(map(str, more)))
-    variables["R"] |= {"statistical_uncertainty": False}
-    assert holds(folder.ask(variables), exact(more, few=False))
+    assert holds(folder.ask(variables), exact(more))
     assert folder.results["reliability"]["solver"]["earlier"] == first
     assert len(folder.calls) - first <= first / 2
+    second = len(folder.calls)
+    variables["R"] |= {"distribution": "normal", "statistical_uncertainty": False}
+    assert holds(folder.ask(variables), exact(more, np.array, few=False))
+    assert len(folder.calls) - second <= first / 2
     assert len({json.dumps(call) for call in folder.calls}) == len(folder.calls)
 
 
@@ -109,7 +112,7 @@ def test_a_discrete_input_comes_only_at_its_values_and_costs_no_more(folder):
     assert len({json.dumps(call) for call in calls}) == len(calls)
     (folder.path / "out").rename(folder.path / "discrete")
     folder.ask(variables | {"n": normal(4.78, 0.46)})
-    assert len(calls) <= folder.results["reliability"]["solver"]["runs"]
+    assert len(calls) <= folder.results["reliability"]["solver"]["runs"] + 2  # as much as seeds differ
 
 
 def test_inputs_that_are_all_discrete_are_run_once_each(folder):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from betaflow.arrays import Array
-from betaflow.uncertainty.families import Marginal
 from betaflow.uncertainty.fuzzy import FuzzyNumber
+from betaflow.uncertainty.law import Marginal
 from betaflow.uncertainty.tabulated import expectation
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)  # between corners the integrand is a product of two cosines

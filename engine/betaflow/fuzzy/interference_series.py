@@ -11,8 +11,8 @@ import numpy as np
 
 from betaflow.arrays import Array
 from betaflow.fuzzy.interference import StressStrength
-from betaflow.uncertainty.families import MAX_SCORE, Marginal, normal_density
 from betaflow.uncertainty.fuzzy import FuzzyNumber
+from betaflow.uncertainty.law import MAX_SCORE, Marginal, normal_density
 from betaflow.uncertainty.tabulated import scores_of
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import special
 
 from betaflow.arrays import Array
-from betaflow.uncertainty.families import Marginal, normal_density
 from betaflow.uncertainty.fuzzy import FuzzyNumber
+from betaflow.uncertainty.law import Marginal, normal_density
 from betaflow.uncertainty.quadrature import SCORES, integrate
 from betaflow.uncertainty.tabulated import Tabulated, expectation, scores_of
 

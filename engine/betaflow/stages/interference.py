@@ -12,9 +12,9 @@ from betaflow.stages.sources import CURVE_POINTS, judged, law_of, named, other_l
 from betaflow.study import interference as settings
 from betaflow.study.fuzzy import pair
 from betaflow.study.variables import Variable
-from betaflow.uncertainty.families import Marginal
 from betaflow.uncertainty.flanks import FLANKS
 from betaflow.uncertainty.fuzzy import FuzzyNumber, fuzzy_number
+from betaflow.uncertainty.law import Marginal
 
 _AGREEMENT = 1e-6
 _EVERY_TERM_UP_TO = 64

@@ -32,9 +32,9 @@ from betaflow.stages.sources import (
 from betaflow.study.fuzzy import Fuzzy, pair
 from betaflow.study.resonance import CutSet, EngineOrders, Resonance, SimulatedFrequency
 from betaflow.study.variables import Variable
-from betaflow.uncertainty.families import Marginal
 from betaflow.uncertainty.flanks import FLANKS
 from betaflow.uncertainty.fuzzy import FuzzyNumber, fuzzy_number
+from betaflow.uncertainty.law import Marginal
 from betaflow.uncertainty.tabulated import Tabulated
 
 _SHOWN = np.array([-1.959964, 0, 1.959964])

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from betaflow.arrays import Array
-from betaflow.uncertainty.families import HUGE, MAX_SCORE, Marginal, NormalTransform, normal_density
+from betaflow.uncertainty.law import HUGE, MAX_SCORE, Marginal, NormalTransform, normal_density
 
 _REACH = 9.0  # normal scores; the table ends a little beyond
 _GAP = 0.2  # between the scores of the table's entries, at which its cubic is good to about 1e-4

@@ -12,7 +12,7 @@ from betaflow.expressions import Expression
 from betaflow.study.parameters import with_values
 from betaflow.study.variables import Random
 from betaflow.uncertainty.distributions import law_with, marginal, positive_parameters
-from betaflow.uncertainty.families import Marginal
+from betaflow.uncertainty.law import Marginal
 
 _FLOOR = 1e-6  # of its typical value: where a positive parameter is held when its formula falls below
 _NODES = 4096

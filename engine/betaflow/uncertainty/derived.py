@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from betaflow.arrays import Array
-from betaflow.uncertainty.families import HUGE, Marginal, Value
+from betaflow.uncertainty.law import HUGE, Marginal, Value
 from betaflow.uncertainty.parametric import defined
 
 _LEAST_TAIL = 1e-305

@@ -10,11 +10,10 @@ from betaflow.errors import InputError
 from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.laws import FAMILIES, masses, weights_of
 from betaflow.study.variables import Random
-from betaflow.uncertainty import families
 from betaflow.uncertainty.choice import Choice
 from betaflow.uncertainty.derived import bounded
-from betaflow.uncertainty.families import Marginal
 from betaflow.uncertainty.fuzzy import FuzzyNumber, fuzzy_number
+from betaflow.uncertainty.law import MAX_SCORE, Marginal, NormalTransform, normal_density
 from betaflow.uncertainty.listed import Discrete, Histogram
 from betaflow.uncertainty.parametric import Parameters, parametric
 
@@ -43,7 +42,7 @@ class Equivalent(Marginal):
         return self._number.isf(q)
 
 
-class FuzzyRandom(families.NormalTransform):
+class FuzzyRandom(NormalTransform):
     """Density proportional to a density times a membership (Zhang et al. 2018, eq. 7).
 
     The map between the two laws' normal scores is tabulated, on a grid that is densest at the support's ends.
@@ -55,7 +54,7 @@ class FuzzyRandom(families.NormalTransform):
             ends = np.clip(random.to_normal(np.array(number.cut(1e-150), dtype=float)), -30, 30)
         edges = ends[0] + (ends[1] - ends[0]) * np.sin(np.linspace(0, np.pi / 2, 40001)) ** 2
         middles = (edges[1:] + edges[:-1]) / 2
-        cells = families.normal_density(middles) * number.membership(random.from_normal(middles)) * np.diff(edges)
+        cells = normal_density(middles) * number.membership(random.from_normal(middles)) * np.diff(edges)
         self._mass = float(cells.sum())
         if not self._mass > 1e-150:
             raise InputError("the membership is 0 wherever the distribution has probability. Check its unit")
@@ -69,7 +68,7 @@ class FuzzyRandom(families.NormalTransform):
 
     def to_normal(self, x: Array) -> Array:
         inner = self._random.to_normal(x)
-        return np.interp(inner, self._inner, self._own, left=-families.MAX_SCORE, right=families.MAX_SCORE)
+        return np.interp(inner, self._inner, self._own, left=-MAX_SCORE, right=MAX_SCORE)
 
     def pdf(self, x: Array) -> Array:
         return self._random.pdf(x) * self._number.membership(x) / self._mass

@@ -18,7 +18,8 @@ from betaflow.errors import InputError
 from betaflow.study.laws import FAMILIES
 from betaflow.uncertainty.compound import Compound
 from betaflow.uncertainty.derived import Exponentiated, bounded
-from betaflow.uncertainty.families import FromScipy, Gumbel, Marginal, Normal, StudentT
+from betaflow.uncertainty.families import FromScipy, Gumbel, Normal, StudentT
+from betaflow.uncertainty.law import Marginal
 
 _DEPTH = 42.0  # parameters whose posterior is e⁻⁴² of the best cannot show within 8 standard deviations
 _NODES = {1: (61, 201), 2: (41, 121), 3: (17, 31)}  # least and most along each axis, by the number of parameters

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from betaflow.arrays import Array
-from betaflow.uncertainty.families import MAX_SCORE, Marginal, Moments
+from betaflow.uncertainty.law import MAX_SCORE, Marginal, Moments
 
 
 def _tails(weights: Sequence[float] | Array) -> tuple[Array, Array]:

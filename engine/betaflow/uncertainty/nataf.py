@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from betaflow.arrays import Array
 from betaflow.errors import InputError
 from betaflow.study.correlation import Correlation
-from betaflow.uncertainty.families import Marginal, hermite_rule
+from betaflow.uncertainty.law import Marginal, hermite_rule
 from betaflow.uncertainty.listed import Discrete
 from betaflow.uncertainty.parametric import bisect
 

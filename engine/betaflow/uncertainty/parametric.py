@@ -10,7 +10,8 @@ from scipy import special
 from betaflow.errors import InputError
 from betaflow.study.laws import FAMILIES
 from betaflow.uncertainty import families
-from betaflow.uncertainty.families import FromScipy, Marginal, Value
+from betaflow.uncertainty.families import FromScipy
+from betaflow.uncertainty.law import Marginal, Value
 
 Parameters = Mapping[str, Any]
 _TABLE = 4001  # entries of a tabulated inverse, which is then good to about 1e-6

@@ -21,7 +21,8 @@ from betaflow.study.variables import Interval, Random
 from betaflow.uncertainty.compound import Compound
 from betaflow.uncertainty.conditional import Conditional, normal_rule
 from betaflow.uncertainty.distributions import marginal
-from betaflow.uncertainty.families import Marginal, Normal
+from betaflow.uncertainty.families import Normal
+from betaflow.uncertainty.law import Marginal
 from betaflow.uncertainty.listed import Discrete
 from betaflow.uncertainty.nataf import cholesky_factor
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from betaflow.arrays import Array
-from betaflow.uncertainty.families import MAX_SCORE, Marginal, NormalTransform, normal_density
+from betaflow.uncertainty.law import MAX_SCORE, Marginal, NormalTransform, normal_density
 from betaflow.uncertainty.listed import Discrete, Histogram
 from betaflow.uncertainty.quadrature import SCORES, integrate
 
