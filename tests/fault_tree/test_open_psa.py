@@ -3,6 +3,7 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
+from scipy import stats
 
 import needs
 from betaflow.errors import InputError
@@ -94,7 +95,10 @@ def test_the_study_can_replace_what_cannot_be_read(read):
 
 LOOP = '<model-data><define-parameter name="p"><parameter name="p"/></define-parameter></model-data>'
 REFUSED = {
-    "line 5: <lognormal-deviate> is not supported": model(a="<lognormal-deviate/>"),
+    "line 5: <Weibull> is not supported": model(a="<Weibull/>"),
+    "line 5: <lognormal-deviate> takes a mean": model(a="<lognormal-deviate/>"),
+    "'a' is used as a gate, but .*line 5 .*<define-basic-event>": model('<not><gate name="a"/></not>'),
+    "'a' is used as a house-event": model('<not><event name="a" type="house-event"/></not>'),
     "<define-CCF-group> is not supported": model(more='<define-CCF-group name="pumps"/>'),
     "<define-event-tree> is not supported": model(more='<define-event-tree name="e"/>'),
     "line 3: <priority-and> is not supported": model(f"<priority-and>{A}{B}</priority-and>"),
@@ -129,3 +133,48 @@ def test_what_is_not_understood_is_refused_by_name(read, message):
 def test_a_missing_file_is_named(solve):
     with pytest.raises(InputError, match="absent.xml"):
         solve(file="absent.xml")
+
+
+def nested(reference):
+    """`a` is public, and also private to the tree. A component of the tree refers to it."""
+    own = f'<define-basic-event name="a" role="private">{HALF}</define-basic-event>'
+    inner = f'<define-component name="k"><define-gate name="g"><or>{reference}{B}</or></define-gate></define-component>'
+    return model('<gate name="g"/>').replace("</define-fault-tree>", f"{own}{inner}</define-fault-tree>")
+
+
+def test_a_name_that_is_both_private_and_public_is_refused_unless_its_path_or_type_tells(read):
+    with pytest.raises(InputError, match="'a' is both private, at .*line 4, and public, at .*line 5.* write t.a"):
+        read(nested(A))
+    assert read(nested('<basic-event name="t.a"/>'))["probability"] == pytest.approx(1 - 0.5 * 0.8)
+    gate = f'<define-gate name="a" role="private"><and>{B}{C}</and></define-gate>'
+    text = model(f'<or><gate name="a"/>{A}</or>').replace("</define-fault-tree>", gate + "</define-fault-tree>")
+    assert read(text)["probability"] == pytest.approx(1 - 0.94 * 0.9)
+
+
+def floats(*values):
+    return "".join(f'<float value="{value}"/>' for value in values)
+
+
+@pytest.mark.parametrize(
+    ("tag", "content", "mean"),
+    [
+        ("uniform-deviate", floats(0.1, 0.4), stats.uniform(0.1, 0.3).mean()),
+        ("normal-deviate", floats(0.2, 0.01), 0.2),
+        ("lognormal-deviate", floats(0.01, 3, 0.95), 0.01),
+        ("lognormal-deviate", floats(-5, 0.5), stats.lognorm(0.5, scale=math.exp(-5)).mean()),
+        ("gamma-deviate", floats(3, 0.01), stats.gamma(3, scale=0.01).mean()),
+        ("beta-deviate", floats(2, 30), stats.beta(2, 30).mean()),
+        (
+            "histogram",
+            f"{floats(0)}<bin>{floats(0.1, 3)}</bin><bin>{floats(0.4, 1)}</bin>",
+            stats.rv_histogram(([3, 1], [0, 0.1, 0.4]), density=False).mean(),
+        ),
+    ],
+)
+def test_a_deviate_is_taken_at_its_mean_as_scram_does_with_a_note(read, tmp_path, tag, content, mean):
+    found = read(model(f"<and>{A}{B}</and>", a=f"<{tag}>{content}</{tag}>"))
+    assert found["probability"] == pytest.approx(0.2 * mean)
+    assert any(tag in reason and "means" in reason for reason in found["reasons"])
+    command = [needs.program("scram", "scram"), "--probability", "true", tmp_path / "tree.xml"]
+    report = ElementTree.fromstring(subprocess.run(command, check=True, capture_output=True).stdout)
+    assert float(report.find(".//sum-of-products").get("probability")) == pytest.approx(0.2 * mean, rel=1e-5)

@@ -24,6 +24,8 @@ class Model:
     labels: dict[str, str]
     unused: list[str]
     """What the study itself defines, and the top does not reach."""
+    notes: list[str]
+    """On how the files were read."""
 
     @property
     def links(self) -> dict[int, Link]:
@@ -92,4 +94,5 @@ def load_model(spec: settings.FaultTree, folder: Path) -> Model:
         found.houses,
         found.labels,
         [name for name in (*spec.gates, *spec.events) if name not in reached],
+        found.notes,
     )

@@ -7,6 +7,7 @@ from operator import sub, truediv
 from pathlib import Path
 
 from betaflow.errors import InputError, suggest
+from betaflow.fault_tree.deviates import MEANS, deviate_mean
 from betaflow.fault_tree.tree import Definitions, Gate, constant
 from betaflow.fault_tree.xml_reading import MAX_DEPTH, Element, read_xml
 from betaflow.study.fault_tree import check_inputs
@@ -72,9 +73,26 @@ class _Names:
         self.defined[name], self._by_path[path] = (element, scope), name
 
     def resolve(self, reference: Element, scope: Scope) -> str:
+        """The nearest definition in the containers around the reference, and else the public one."""
         name = reference.need("name")
-        paths = (".".join([*scope[:depth], name]) for depth in range(len(scope), -1, -1))
-        return next((self._by_path[path] for path in paths if path in self._by_path), name)
+        paths = [".".join([*scope[:depth], name]) for depth in range(len(scope), -1, -1)]
+        found = [self._by_path[path] for path in paths if path in self._by_path] + [name] * (name in self.defined)
+        kind = reference.attributes.get("type", "event") if reference.tag == "event" else reference.tag
+        if kind not in (*_REFERENCES, "parameter"):
+            raise reference.error(f"'{kind[:40]}' is no type of event. Write gate, basic-event or house-event.")
+        fitting = [each for each in found if kind == "event" or self.defined[each][0].tag == f"define-{kind}"]
+        if found and not fitting:
+            other = self.defined[found[0]][0]
+            raise reference.error(
+                f"'{name}' is used as a {kind}, but {other.place} defines it with <{other.tag}>. Make the two agree."
+            )
+        # Programs agree that a container's own name hides a public one, but not on the containers further out.
+        if name in fitting and fitting[0] not in (name, paths[0]):
+            raise reference.error(
+                f"'{name}' is both private, at {self.defined[fitting[0]][0].place}, and public, at "
+                f"{self.defined[name][0].place}. Rename one, or write {fitting[0]} for the private one."
+            )
+        return fitting[0] if fitting else name
 
 
 class _Reader:
@@ -82,6 +100,8 @@ class _Reader:
         self._into, self._mission_time = into, mission_time
         self.events, self._parameters = _Names(), _Names()
         self._values: dict[str, float] = {}
+        self.deviates: dict[str, str] = {}
+        """By their place."""
 
     def gather(self, container: Element, scope: Scope = (), private: bool = False) -> None:
         for element in _content(container):
@@ -174,9 +194,16 @@ class _Reader:
             return self._mission_time
         if tag == "parameter":
             return self._parameter(element, scope, within)
-        if tag not in _OPERATIONS:
+        if tag not in _OPERATIONS and tag not in MEANS:
             raise _unsupported(element, "Use <float> or <exponential>, or set the event under fault_tree.events.")
-        values = [self._value(child, scope, (*within, "")) for child in _content(element)]
+        content = [part for child in _content(element) for part in (child.children if child.tag == "bin" else [child])]
+        values = [self._value(child, scope, (*within, "")) for child in content]
+        if tag in MEANS:
+            self.deviates[element.place] = tag
+            try:
+                return deviate_mean(tag, values)
+            except InputError as error:
+                raise element.error(str(error)) from None
         if tag == "exponential" and (len(values) != 2 or min(values) < 0):
             raise element.error("<exponential> takes a rate and a time, neither of them negative.")
         try:
@@ -208,3 +235,8 @@ def read_open_psa(paths: Sequence[Path], into: Definitions, mission_time: float)
         for child in element.children:
             if child.tag == "label" and child.text.strip():
                 into.labels.setdefault(name, " ".join(child.text.split()))
+    if reader.deviates:
+        place, tag = next(iter(reader.deviates.items()))
+        into.notes.append(
+            f"Random deviates, such as <{tag}> in {place}, are taken at their means. The interval omits their spread."
+        )

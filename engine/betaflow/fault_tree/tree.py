@@ -53,6 +53,7 @@ class Definitions:
     inline: dict[str, Gate] = field(default_factory=dict)
     """The gates that were written in place. Their names are ours."""
     reserved: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
 
     def named(self) -> set[str]:
         return {*self.gates, *self.events, *self.houses}

@@ -161,6 +161,7 @@ def analyse(
             "fault_tree.max_nodes (a million take up to 0.2 GB), or analyse a lower gate with the key top."
         ) from None
     notes = [f"The top event does not use {_listed(model.unused)}."] if model.unused else []
+    notes += model.notes
     interval = analysis.interval().tolist()
     reasons = _doubts(analysis, links, interval, notes)
     gates, measures = _gates(spec, model, analysis, notes), analysis.importance()
