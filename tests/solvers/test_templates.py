@@ -1,7 +1,8 @@
+import json
 import re
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from betaflow.errors import InputError
@@ -20,16 +21,12 @@ def test_names_are_exact():
 
 @seeded
 @given(st.floats(allow_nan=False, allow_infinity=False))
-def test_default_keeps_every_bit(x):
+@example(6.237411861098001e-14)
+@example(-1.7976931348623157e308)
+def test_a_plain_field_has_at_most_20_characters_and_every_bit_that_fits(x):
     text = render("{{ x }}", x=x)
-    assert float(text) == x and "." in text
-
-
-@seeded
-@given(st.floats(1, 10), st.integers(-12, 14), st.sampled_from([1, -1]))
-def test_default_survives_a_reader_that_takes_20_characters(mantissa, exponent, sign):
-    x = sign * mantissa * 10.0**exponent
-    assert float(render("{{ x }}", x=x)[:20]) == pytest.approx(x, rel=1e-5, abs=0)
+    assert len(text) <= 20 and "." in text
+    assert json.loads(text) == (x if len(repr(x)) <= 18 else pytest.approx(x, rel=1e-12, abs=0))
 
 
 @seeded

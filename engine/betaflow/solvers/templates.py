@@ -16,6 +16,7 @@ _FILTERS = {"width": True, "nastran": True, "digits": True, "int": False}  # whe
 _ESCAPE = 'For two plain braces write {{ "{{" }}.'
 # A field may change its value by this share at most. More would be another design point than the recorded one.
 _WORST_ROUNDING = 0.01
+_LONGEST_FIELD = 20
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -49,15 +50,13 @@ class Field:
 
 
 def _full(value: float) -> str:
-    """Every digit, with a point.
+    """As many digits as fit in 20 characters, which is at least 13, with a point.
 
-    CalculiX reads only the first 20 characters of a number, and would take 1.234567890123456e-05 for 1.23.
-    Without an exponent, such a cut costs only the last digits.
+    CalculiX and Abaqus read no more of a number, and would take 1.234567890123456e-05 for 1.23.
     """
-    text = repr(value)
-    if "." not in text:
-        return text.replace("e", ".0e")
-    return f"{Decimal(text):f}" if len(text) > 20 and 1e-13 <= abs(value) < 1 else text
+    forms = (repr(value), *(repr(float(f"{value:.{digits}g}")) for digits in range(16, 12, -1)))
+    pointed = (text if "." in text else text.replace("e", ".0e") for text in forms if "inf" not in text)
+    return next((text for text in pointed if len(text) <= _LONGEST_FIELD), f"{value:.12e}")
 
 
 def fit(value: float, width: int, *, nastran: bool = False) -> str:
