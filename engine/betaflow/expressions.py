@@ -19,11 +19,17 @@ _UNARY = (
     "abs sqrt cbrt exp expm1 log ln log10 log2 log1p sin cos tan asin acos atan arcsin arccos arctan sinh cosh tanh "
     "asinh acosh atanh floor ceil round sign radians degrees erf erfc gamma"
 )
+STRESS_FUNCTIONS = ("mises", "tresca", "principal1", "principal2", "principal3")
+"""Of the six components xx, yy, zz, xy, yz and zx."""
+_SHEARS = {"xy": 0, "yx": 0, "12": 0, "21": 0, "yz": 1, "zy": 1, "23": 1, "32": 1, "zx": 2, "xz": 2, "13": 2, "31": 2}
+_SHEAR_NAME = re.compile(r"(?<!\w)(?<!\d\.)[^\W\d]\w{,40}?(" + "|".join(_SHEARS) + r")(?!\w)", re.IGNORECASE)
+_SIX_COMPONENTS = "It takes sxx, syy, szz, sxy, syz, szx. Write 0 for those that are absent, as in plane stress."
 # The number of arguments; None stands for two or more.
 FUNCTIONS: dict[str, int | None] = {
     **dict.fromkeys(_UNARY.split(), 1),
     **dict.fromkeys(("atan2", "arctan2", "pow", "mod"), 2),
     **dict.fromkeys(("where", "clip"), 3),
+    **dict.fromkeys(STRESS_FUNCTIONS, 6),
     **dict.fromkeys(("min", "max", "minimum", "maximum", "hypot")),
 }
 
@@ -74,8 +80,10 @@ class Expression:
     def __init__(self, text: str) -> None:
         if len(text) > MAX_CHARACTERS:
             raise InputError(f"the expression has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}")
-        self.text = text
-        self.steps = _Parser(text).parse()
+        self.steps = (parser := _Parser(text)).parse()
+        self.text = parser.ordered_text()
+        if self.text != text:
+            self.steps = _Parser(self.text).parse()
         used = frozenset(step.what for step in self.steps if isinstance(step.what, str) and not step.arguments)
         self.names: frozenset[str] = used.difference(CONSTANTS)
         self.constants: frozenset[str] = used.intersection(CONSTANTS)
@@ -120,6 +128,26 @@ class _Parser:
         self.tokens.append(_Token("end", "", len(text)))
         self.tokens.reverse()
         self.steps: list[Step] = []
+        self.moves: list[tuple[slice, slice]] = []
+        """Shear stresses that stand in one another's place: each place, and the argument that belongs there."""
+
+    def ordered_text(self) -> str:
+        pieces, done = [], 0
+        for place, argument in sorted(self.moves, key=lambda move: move[0].start):
+            pieces += [self.text[done : place.start], self.text[argument]]
+            done = place.stop
+        return "".join(pieces) + self.text[done:]
+
+    def _order_shears(self, function: _Token, spans: list[slice]) -> None:
+        """Programs differ in the order of the shears, on which principal stresses depend. So their names decide."""
+        told = [{_SHEARS[end.lower()] for end in _SHEAR_NAME.findall(self.text[span])} for span in spans]
+        places = [min(each) if len(each) == 1 else None for each in told]
+        if all(place in (at, None) for at, place in enumerate(places)):
+            return
+        free = [place for place in range(3) if place not in places]
+        if len(free) != places.count(None) or any(move[0].start > spans[0].start for move in self.moves):
+            self._refuse(function, f"the shears of '{function.text}' are not in order", _SIX_COMPONENTS)
+        self.moves += [(spans[free.pop(0) if at is None else at], span) for at, span in zip(places, spans, strict=True)]
 
     def parse(self) -> list[Step]:
         if len(self.tokens) == 1:
@@ -190,14 +218,17 @@ class _Parser:
         name = function.text
         if name not in FUNCTIONS:
             self._refuse(function, f"unknown function '{name}'", suggest(name, FUNCTIONS))
-        count = 0
-        while count == 0 or self.tokens[-1].text == ",":
-            self.tokens.pop()
+        spans: list[slice] = []
+        while not spans or self.tokens[-1].text == ",":
+            start = self.tokens.pop().start + 1
             self._expression(0, depth + 1)
-            count += 1
+            spans.append(slice(start, self.tokens[-1].start))
         self._expect(")")
-        if count != (FUNCTIONS[name] or max(count, 2)):
-            self._refuse(function, f"'{name}' has {count} argument(s)", f"It takes {FUNCTIONS[name] or '2 or more'}.")
+        if (count := len(spans)) != (FUNCTIONS[name] or max(count, 2)):
+            mend = _SIX_COMPONENTS if name in STRESS_FUNCTIONS else f"It takes {FUNCTIONS[name] or '2 or more'}."
+            self._refuse(function, f"'{name}' has {count} argument(s)", mend)
+        if name in STRESS_FUNCTIONS and name != "mises":
+            self._order_shears(function, spans[3:])
         self._emit(name, count, function.start)
 
 
@@ -207,6 +238,22 @@ class _Operations(dict[str, Callable[..., Any]]):
     def __missing__(self, chain: str) -> Callable[..., Any]:
         links = [self[comparison] for comparison in chain.split()]
         return lambda *values: reduce(self["and"], (link(*values[i : i + 2]) for i, link in enumerate(links)))
+
+
+def _mises(xx: Any, yy: Any, zz: Any, xy: Any, yz: Any, zx: Any) -> Any:
+    """√(3 J₂), with J₂ the second invariant of the deviator."""
+    return (((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) / 2 + 3 * (xy**2 + yz**2 + zx**2)) ** 0.5
+
+
+def _principal(*components: Any) -> Any:
+    """The eigenvalues of the stress tensor, largest first: shape (3, ...). NaN where a component is not finite."""
+    import numpy as np
+
+    xx, yy, zz, xy, yz, zx = np.broadcast_arrays(*components)
+    tensors = np.stack([xx, xy, zx, xy, yy, yz, zx, yz, zz], axis=-1)
+    finite = np.isfinite(tensors).all(axis=-1, keepdims=True)
+    values = np.linalg.eigvalsh(np.where(finite, tensors, 0.0).reshape(*xx.shape, 3, 3))
+    return np.moveaxis(np.where(finite, values, np.nan), -1, 0)[::-1]
 
 
 @cache
@@ -242,6 +289,8 @@ def _operations() -> _Operations:
         | {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "%": np.mod, "**": np.power}
         | dict.fromkeys(("min", "minimum"), fold(np.minimum))
         | dict.fromkeys(("max", "maximum"), fold(np.maximum))
+        | {f"principal{at + 1}": lambda *stress, at=at: _principal(*stress)[at] for at in range(3)}
+        | {"mises": _mises, "tresca": lambda *stress: np.ptp(_principal(*stress), axis=0)}
         | {"ln": np.log, "hypot": fold(np.hypot), "and": both, "not": negation}
         | {"or": lambda a, b: negation(both(negation(a), negation(b)))}
         | {"where": lambda condition, a, b: np.where(np.isnan(condition), np.nan, np.where(condition != 0, a, b))}

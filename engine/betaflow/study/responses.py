@@ -7,7 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from betaflow.errors import InputError
-from betaflow.expressions import FUNCTIONS, Expression
+from betaflow.expressions import FUNCTIONS, STRESS_FUNCTIONS, Expression
 from betaflow.study.base import Number, Section
 
 
@@ -17,7 +17,8 @@ def parse_source(source: str) -> Expression | None:
     try:
         expression = Expression(source)
     except InputError:
-        calls = re.findall(r"(\w+)\(", source)
+        # `mises(MPa)` is a column with its unit.
+        calls = [call for call in re.findall(r"(\w+)\(", source) if call not in STRESS_FUNCTIONS or "," in source]
         outside_units = re.sub(r"\[[^][]*\]|\([^()]*\)", "", source)
         if any(call in FUNCTIONS or "__" in call for call in calls) or re.search(r"[*^+`]", outside_units):
             raise
