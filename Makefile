@@ -38,7 +38,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/dev.installed: $(PINS) | $(BIN)/python
-	$(INSTALL) ".[dev,slurm]"
+	$(INSTALL) ".[dev,slurm,ansys,exodus]"
 	touch $@ .venv/run.installed
 
 .venv/benchmarks.installed: $(PINS) | $(BIN)/python

@@ -12,6 +12,7 @@ NAMES = (
     "scaling",
     "command_overhead",
     "reading",
+    "result_files",
     "fault_trees",
 )
 

@@ -9,11 +9,14 @@ from betaflow.arrays import Array
 class Output:
     """A scalar (one value, no time), a field (many values, no time) or a history.
 
-    `values` and `time` have shape (n,). A time may repeat, once for each node.
+    `values`, `time` and `ids` have shape (n,). A time may repeat, once for each node. `ids` are the whole numbers that
+    the solver's file gives each value's `entity`, "node" or "element". They repeat as the file's rows do.
     """
 
     values: Array
     time: Array | None = None
+    ids: Array | None = None
+    entity: str | None = None
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,7 @@ def _solve_once(setup: Setup) -> Setup:
     """Returns the setup with the roles that the run has shown."""
     from betaflow.stages.extract import nominal_values, response_values
     from betaflow.stages.probe import solve_at_means
-    from betaflow.stages.solving import withheld_hint
+    from betaflow.stages.solving import open_ledger, withheld_hint
 
     folder.hold(setup.out)
     run = solve_at_means(setup)
@@ -111,6 +111,9 @@ def _solve_once(setup: Setup) -> Setup:
         print(f"  output {name}: {f'{values[0]:.8g}' if values.size == 1 else many}")
     for name, value in response_values(setup, run, nominal_values(setup)).items():
         print(f"  response {name}: {value:.8g}")
+    with open_ledger(setup) as ledger:
+        for note in ledger.runner.reader.notes(ledger.runner.store.folder(run.id)):
+            print(f"  Note: {note}")
     return derive_setup(setup.study, setup.path, setup.out)
 
 

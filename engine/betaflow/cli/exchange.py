@@ -33,9 +33,9 @@ def _keep_results(path: Path, names: Collection[str]) -> None:
     """An earlier design may be overwritten, but not one that results were added to."""
     try:
         tables = read_tables(path, ReadOptions(decimal="."))
-    except NoTable:
-        return
-    except InputError:
+    except InputError as error:
+        if type(error) is NoTable:
+            return
         raise InputError(
             f"{path} exists and is not a design, so it is kept. Delete it, or choose another name."
         ) from None
@@ -58,6 +58,7 @@ def inspect_file(file: Path, as_json: bool, options: dict[str, str | None]) -> N
     if as_json:
         print(json.dumps(described, indent=1))
         return
+    shared = [note for note in described["tables"][0]["notes"] if all(note in t["notes"] for t in described["tables"])]
     for number, table in enumerate(described["tables"], 1):
         rows = "1 row" if table["rows"] == 1 else f"{table['rows']} rows"
         print(f"Block {number}{': ' + table['title'] if table['title'] else ''} ({rows})")
@@ -70,4 +71,7 @@ def inspect_file(file: Path, as_json: bool, options: dict[str, str | None]) -> N
             also = f"  (also: {'; '.join(others)})" if others else ""
             print(f"  {position:>3}  {column['name']:<{width}}  {span}{unit}{missing}{also}")
         for note in table["notes"]:
-            print(f"  Note: {note}")
+            if note not in shared:
+                print(f"  Note: {note}")
+    for note in shared:
+        print(f"Note: {note}")

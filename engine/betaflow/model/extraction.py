@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,14 +46,13 @@ def derive(run: Run, name: str, response: Response) -> Output:
     used = {key: run.outputs[key] for key in sorted(expression.names | expression.constants) if key in run.outputs}
     series = {key: output for key, output in used.items() if output.values.size != 1} or used
     longest = max(series, key=lambda key: (series[key].values.size, series[key].time is not None), default="")
-    time = series[longest].time if series else None
     for key, output in series.items():
         if output.values.size > 1 and not _same_rows(output, series[longest]):
             raise InputError(
                 f"'{key}' and '{longest}' are not given at the same times or nodes, so cannot be combined."
             )
     values = expression.evaluate({**run.inputs, **{key: output.values for key, output in used.items()}})
-    return Output(np.atleast_1d(values), time)
+    return replace(series[longest], values=np.atleast_1d(values)) if series else Output(np.atleast_1d(values))
 
 
 def _same_rows(one: Output, other: Output) -> bool:

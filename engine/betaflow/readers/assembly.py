@@ -8,7 +8,7 @@ from betaflow.readers import titles
 from betaflow.readers.blocks import Block, is_blank, is_text, is_value, shape
 from betaflow.readers.headers import Header, delimited_header
 from betaflow.readers.lines import Line
-from betaflow.readers.listings import MESSAGE, fill_blanks, listing_header
+from betaflow.readers.listings import MESSAGE, SPACED_OUT, fill_blanks, listing_header
 from betaflow.readers.names import unit_row
 from betaflow.readers.numbers import is_number, parse_number
 
@@ -21,6 +21,8 @@ class Draft:
     width: int
     context: list[str]
     parts: list[tuple[Block, dict[str, str]]] = field(default_factory=list)
+    borrowed: bool = False
+    """Whether the names are those of the table above."""
 
     @property
     def rows(self) -> list[Line]:
@@ -76,17 +78,21 @@ def _same_format(draft: Draft, block: Block) -> bool:
     return 2 * printed < draft.width or not all(map(str.isdigit, block.rows[0].cells))
 
 
+def _is_headed(block: Block) -> bool:
+    """Whether a title, or words laid out in columns, stand above the block. Either may announce another quantity."""
+    texts = (line.text.strip()[:500] for line in block.above if not is_blank(line) and not MESSAGE.match(line.text))
+    return any(SPACED_OUT.search(text) or titles.BANNER.search(text) or "   " in text for text in texts)
+
+
 def _continues(draft: Draft, new: Draft, block: Block, listing: bool) -> bool:
     old_names, names = draft.header.names, new.header.names
     only_remarks = all(line.comment or is_blank(line) or MESSAGE.match(line.text) for line in block.above)
-    if draft.header.title:
-        return False
     if not names or (new.header.commented and names != old_names and not draft.header.commented and old_names):
         if not listing:
             return new.width <= max(draft.width, len(old_names)) and (bool(old_names) or new.width == draft.width)
         if new.width != draft.width:
             return only_remarks and len(block.rows) == 1 and new.width < draft.width
-        rises = bool(old_names) and _goes_on(draft, block) and _same_format(draft, block)
+        rises = bool(old_names) and _goes_on(draft, block) and _same_format(draft, block) and not _is_headed(block)
         return only_remarks or new.context == draft.context or rises
     known = draft.header.aliases
     if len(names) != len(old_names) or any(
@@ -104,7 +110,7 @@ def _continues(draft: Draft, new: Draft, block: Block, listing: bool) -> bool:
 def _is_aside(draft: Draft) -> bool:
     """Lines such as `Version,2`, `INCREMENT 1` or a count of rows, which hold a number but are no table."""
     block, names = draft.parts[0][0], draft.header.names
-    if draft.header.title or len(draft.parts) > 1:
+    if len(draft.parts) > 1:
         return False
     if len(block.rows) == 1 and not (names and all(names)) and any(map(is_text, block.rows[0].cells)):
         return True
@@ -119,29 +125,21 @@ def _is_aside(draft: Draft) -> bool:
 
 def _drafts(blocks: list[Block], listing: bool) -> list[Draft]:
     drafts: list[Draft] = []
-    by_title: dict[tuple[str, ...], Draft] = {}
-    state: dict[str, str] = {}
     for block in blocks:
         _lift_header(block, listing)
-        titles.follow_state(block.above, state)
-        width = _width(block, listing)
-        header = titles.calculix_header(block.above, width, state) if listing else None
-        if listing and not header:
+        if listing:
             fill_blanks(block.above, block.rows)
-            width = _width(block, listing)
-        header = header or titles.mark_abaqus(_header(block, listing), state)
+        width, header = _width(block, listing), _header(block, listing)
         new = Draft(header, len(header.names) if listing and header.names else width, titles.context(header.above))
         time = titles.ansys_time(new.context)[0]
-        if header.title:
-            draft = by_title.setdefault((header.title, *header.names, *header.constants), new)
-        else:
-            draft = drafts[-1] if drafts and _continues(drafts[-1], new, block, listing) else new
+        draft = drafts[-1] if drafts and _continues(drafts[-1], new, block, listing) else new
         if draft is new:
-            if drafts and not header.names and width == drafts[-1].width and not drafts[-1].header.title:
+            if drafts and not header.names and width == drafts[-1].width:
                 # The same columns under a new title: it must not go unseen when a table is picked by its names.
                 header.names = drafts[-1].header.names if not block.labelled and _same_format(drafts[-1], block) else []
+                new.borrowed = bool(header.names)
             drafts.append(new)
-        draft.parts.append((block, header.constants or ({"time": time} if time else {})))
+        draft.parts.append((block, {"time": time} if time else {}))
     return drafts
 
 

@@ -13,9 +13,8 @@ from betaflow.errors import InputError
 from betaflow.readers.building import build_tables
 from betaflow.readers.cells import Ambiguous, Cells
 from betaflow.readers.lines import Line
-from betaflow.readers.tables import Column, Table, named
+from betaflow.readers.tables import MAX_CELLS, Column, Table, named
 
-MAX_CELLS = 500_000_000
 MAX_WORKBOOK_BYTES = 500 * 2**20
 """Unpacked."""
 
@@ -41,6 +40,18 @@ def arrow_column(array: Any, decimal: str | None) -> Column:
     return Column("", values[codes], cells.unit, texts=None if texts is None else texts[codes])
 
 
+def _range_index(schema: Any, rows: int) -> dict[str, Column]:
+    """pandas keeps a named index of evenly spaced whole numbers, such as run ids, in the metadata alone."""
+    try:
+        (index,) = schema.pandas_metadata["index_columns"]
+        name, numbers = index["name"], range(index["start"], index["stop"], index["step"])
+        if not isinstance(name, str) or name in schema.names or len(numbers) != rows:
+            return {}
+        return {name: Column("", float(numbers.start) + float(numbers.step) * np.arange(rows))}
+    except (TypeError, KeyError, ValueError, OverflowError):
+        return {}
+
+
 def read_parquet(path: Path, decimal: str | None) -> list[Table]:
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -56,7 +67,9 @@ def read_parquet(path: Path, decimal: str | None) -> list[Table]:
                 arrays = iter(file.read().columns)
             else:
                 arrays = (file.read([name]).column(name) for name in names)
-            return [Table("", named(names, [arrow_column(array, decimal) for array in arrays]), str(path))]
+            columns = [arrow_column(array, decimal) for array in arrays]
+            index = _range_index(file.schema_arrow, file.metadata.num_rows)
+            return [Table("", named([*names, *index], [*columns, *index.values()]), str(path))]
     except Ambiguous as error:
         raise InputError(f"{path}: {error}") from None
     except (pa.ArrowException, OSError) as error:

@@ -26,8 +26,9 @@ class Block:
 
     @property
     def labelled(self) -> bool:
-        """Whether the rows begin with text."""
-        return is_text(self.rows[0].cells[0])
+        """Whether the rows begin with text. A mark on the first alone, as in `1*`, makes no label."""
+        first, last = self.rows[0].cells[0], self.rows[-1].cells[0]
+        return is_text(first) and not (first[0].isdigit() and is_number(last))
 
 
 def is_value(cell: str) -> bool:

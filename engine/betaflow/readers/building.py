@@ -1,6 +1,6 @@
 """From lines of cells to tables."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +10,11 @@ from betaflow.readers import titles
 from betaflow.readers.assembly import Draft, assemble
 from betaflow.readers.blocks import find_blocks, is_blank, is_text
 from betaflow.readers.cells import Ambiguous, Cells
-from betaflow.readers.lines import MAX_COLUMNS, SPACE, Line
+from betaflow.readers.lines import MAX_COLUMNS, SPACE, Line, is_numbers
 from betaflow.readers.listings import cell_spans, nearest_column
 from betaflow.readers.names import may_be_names, unit_row
 from betaflow.readers.numbers import is_number, parse_number
-from betaflow.readers.tables import Column, Table, named
+from betaflow.readers.tables import Column, Table, left_out_note, named
 
 _MOST_PADDING = 10**7
 
@@ -97,6 +97,8 @@ def _notes(draft: Draft, source: str, separator: str) -> tuple[str, ...]:
         notes.append(
             f"{source}, line {changes[-1].number}: the model changed here. The rows above are of an older one."
         )
+    if draft.borrowed:
+        notes.append(f"{source}, line {draft.rows[0].number}: the table has no header, and is given the names above.")
     names = set(draft.header.names)
     between = (line for block, _ in draft.parts[1:] for line in block.above if not (line.comment or is_blank(line)))
     wordy = [line for line in between if sum(map(bool, line.cells)) > 1 and not names & {*line.cells} - {""}]
@@ -106,11 +108,11 @@ def _notes(draft: Draft, source: str, separator: str) -> tuple[str, ...]:
 
 
 def _constants(draft: Draft) -> list[Column]:
-    """CalculiX's times always make a column. Those of other listings do if there are several."""
+    """The times in a listing's titles make a column, if there are several."""
     sizes, columns = [len(block.rows) for block, _ in draft.parts], []
     for name in draft.parts[0][1]:
         texts = [constants.get(name, "") for _, constants in draft.parts]
-        if draft.header.title or len(set(texts)) > 1:
+        if len(set(texts)) > 1:
             columns.append(Column(name, np.repeat(Cells(texts).convert(".", set(), SPACE)[0], sizes)))
     return columns
 
@@ -137,7 +139,7 @@ def _table(draft: Draft, source: str, separator: str, decimal: str | None) -> Ta
         raise InputError(f"{source} has {widest:,} columns, and the limit is {MAX_COLUMNS:,}.")
     context = draft.context if len(_constants(draft)) == 0 else titles.ansys_time(draft.context)[1]
     unread = (Column("column 1", np.full(len(rows), np.nan)),)
-    table = Table(draft.header.title or titles.title(context), unread, source, "\n".join(context))
+    table = Table(titles.title(context), unread, source, "\n".join(context))
     table = replace(table, notes=_notes(draft, source, separator), lines=[row.number for row in rows])
     try:
         grid = _listed_grid(draft, rows) if separator == SPACE else _delimited_grid(draft, rows, separator)
@@ -150,7 +152,29 @@ def _table(draft: Draft, source: str, separator: str, decimal: str | None) -> Ta
     return replace(table, fault=fault, columns=named(names, unread * len(names)) or unread)
 
 
-def build_tables(lines: Iterable[Line], source: str, separator: str, decimal: str | None) -> list[Table]:
-    """`separator` is empty for the cells of a sheet."""
-    listing = separator == SPACE
-    return [_table(draft, source, separator, decimal) for draft in assemble(find_blocks(lines, listing), listing)]
+def _unused(lines: list[Line], drafts: list[Draft]) -> list[Line]:
+    """The lines of numbers that are neither a row, nor noted as a sum, nor a header."""
+    used = {line.number for draft in drafts for block, _ in draft.parts for line in (*block.rows, *block.left_out)}
+    headers = {tuple(draft.header.names) for draft in drafts}
+    rest = (line for line in lines if line.number not in used and not line.comment)
+    return [line for line in rest if is_numbers(line.cells) and tuple(line.cells) not in headers]
+
+
+def build_tables(
+    lines: Iterable[Line],
+    source: str,
+    separator: str,
+    decimal: str | None,
+    leave_out: Callable[[int, str], None] | None = None,
+) -> list[Table]:
+    """`separator` is empty for the cells of a sheet. Lines of numbers in no table go to `leave_out`, or into a note."""
+    lines, listing = list(lines), separator == SPACE
+    drafts = assemble(find_blocks(lines, listing), listing)
+    tables, unused = [_table(draft, source, separator, decimal) for draft in drafts], _unused(lines, drafts)
+    if leave_out:
+        for line in unused:
+            leave_out(line.number, line.text)
+    elif unused:
+        note = left_out_note(source, len(unused), unused[0].number, unused[0].text)
+        tables = [replace(table, notes=(*table.notes, note)) for table in tables]
+    return tables

@@ -6,14 +6,14 @@ from betaflow.decoding import decode, detect_encoding, file_size, read_bytes
 from betaflow.errors import InputError
 from betaflow.readers.binary import read_parquet, read_workbook
 from betaflow.readers.building import build_tables
-from betaflow.readers.lines import find_separator, split_lines
+from betaflow.readers.lines import MAX_LISTING_BYTES, MAX_LISTING_LINES, find_separator, split_lines
+from betaflow.readers.mesh import Mesh
+from betaflow.readers.programs import program_of, refusing_damage
 from betaflow.readers.structured import json_tables
 from betaflow.readers.tables import NoTable, Table
 from betaflow.study.table import ReadOptions
 
 _HEAD = 2**17
-MAX_LISTING_BYTES, MAX_LISTING_LINES = 256 * 2**20, 3_000_000
-"""For text that is anything but one table, and so is held in memory as a whole."""
 
 
 def _read_text(path: Path, head: bytes, options: ReadOptions) -> list[Table]:
@@ -47,6 +47,9 @@ def read_tables(path: Path, options: ReadOptions | None = None) -> list[Table]:
         tables = read_workbook(path, options.decimal)
     elif head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file. Save it as xlsx without a password, or as CSV.")
+    elif program := program_of(path, head, options.encoding):
+        with refusing_damage(path):
+            tables = program.tables(path, options.encoding)
     else:
         tables = _read_text(path, head, options)
     if not tables:
@@ -54,3 +57,10 @@ def read_tables(path: Path, options: ReadOptions | None = None) -> list[Table]:
     if all(table.fault for table in tables):
         raise InputError(tables[0].fault)
     return tables
+
+
+def read_mesh(path: Path) -> Mesh | None:
+    """The mesh in a solver's own result file, or None if the file holds none. Raises InputError."""
+    program = program_of(path, read_bytes(path, count=_HEAD), None)
+    with refusing_damage(path):
+        return program.mesh(path) if hasattr(program, "mesh") else None

@@ -10,15 +10,13 @@ from betaflow.readers.names import parse_name, unit_row
 
 @dataclass
 class Header:
-    """`above` is what remains of the text above. `constants` become columns that follow those of the file."""
+    """`above` is what remains of the text above."""
 
     names: list[str]
     above: list[Line]
     units: list[str] = field(default_factory=list)
     aliases: dict[int, list[str]] = field(default_factory=dict)
     commented: bool = False
-    title: str | None = None
-    constants: dict[str, str] = field(default_factory=dict)
 
 
 def _filled(line: Line) -> int:

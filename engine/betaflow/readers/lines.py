@@ -11,14 +11,14 @@ from betaflow.readers.numbers import is_number, split_touching
 
 SPACE = " "
 MAX_COLUMNS = 100_000
+MAX_LISTING_BYTES, MAX_LISTING_LINES = 256 * 2**20, 3_000_000
+"""For text that is neither one table nor in a known program's format, and so is held in memory as a whole."""
 COMMENT = re.compile(
     r'\s*"?(?:#(?![A-Z/0]+[!?]|N/A|NV\b|##+\s*(?:[,;\t]|$))#*|%+|!+|//|\$(?=\s)|\*\*?(?=\s+[A-Za-z*]))'
 )
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _ORDINARY = re.compile(r'[\d.*]-|\d\+|\*|[eEdD][-+]\d+\.|"|\d[NI]')
-_PAGED = re.compile(r"^1 .{,200} PAGE +\d+ *$", re.MULTILINE)
-_ECHO = re.compile(r"^[0 ].{,200} E C H O *$(?:\n(?!1).*)*+", re.MULTILINE)
 _QUOTED_LINES = 100
 _SAMPLE_LINES = 30
 _DIGIT = re.compile(r"\d")
@@ -42,6 +42,12 @@ def words(text: str) -> list[str]:
     return [cell for quoted, word in _WORD.findall(text) for cell in (split_touching(word) if word else [quoted])]
 
 
+def is_numbers(cells: list[str]) -> bool:
+    """Whether a line is mostly numbers, and more than the whole number or two of a date, a count or a version."""
+    numbers = [cell for cell in cells if is_number(cell)]
+    return 2 * len(numbers) >= sum(map(bool, cells)) and (len(numbers) > 2 or not all(map(str.isdigit, numbers)))
+
+
 def _cells(text: str, separator: str) -> list[str]:
     if separator == SPACE:
         return words(text)
@@ -57,16 +63,7 @@ def _cells(text: str, separator: str) -> list[str]:
     return cells
 
 
-def _without_echo(text: str) -> str:
-    """Nastran's banner and its echo of the input, each to the end of its page, as blank lines."""
-    if first := _ECHO.search(text):
-        text = "\n" * text.count("\n", 0, first.start()) + text[first.start() :]
-    return _ECHO.sub(lambda echo: "\n" * echo[0].count("\n"), text)
-
-
 def split_lines(text: str, separator: str) -> Iterator[Line]:
-    if separator == SPACE and " PAGE " in text and _PAGED.search(text):
-        text = re.sub(r"(?m)^[01+-]", " ", _without_echo(text))  # the first character only steers the printer
     lines, mark = text.split("\n"), re.escape(separator)
     unclosed = re.compile(rf'(?:^|{mark}) *"(?:[^"]|"")*+$')
     at = 1 if _DECLARED.match(text) else 0

@@ -63,6 +63,22 @@ def _one_each(text: str, columns: list[Span]) -> list[str] | None:
     return None
 
 
+def _contradicted(text: str, names: list[str], columns: list[Span]) -> bool:
+    """Whether a line that is laid out over the columns has as many `names` only by chance.
+
+    So it is where splitting its phrases has moved a name to one column while it stands over another.
+    """
+    phrases = list(_PHRASE.finditer(text))
+    if len(phrases) in (1, len(names)) or len(columns) > _WIDEST:
+        return False
+    spans = cell_spans(Line(0, text, names))
+    beside = [_overlap(span, column) < -1 for span, column in zip(spans, columns, strict=True)]
+    # A header that is not lined up at all says nothing by its places.
+    homes = [nearest_column(phrase.span(), columns) for phrase in phrases]
+    lined_up = len(set(homes)) == len(homes) and abs(phrases[-1].end() - columns[homes[-1]][1]) < 8
+    return lined_up and any(beside)
+
+
 def _aligned(text: str, columns: list[Span]) -> list[str] | None:
     """The line's phrases by the column that they stand over. None for a title, which stands over several."""
     names = [""] * len(columns)
@@ -125,7 +141,7 @@ def fill_blanks(above: list[Line], rows: list[Line]) -> None:
 
 
 def _names(line: Line, columns: list[Span]) -> list[str] | None:
-    if names := _one_each(line.text, columns):
+    if (names := _one_each(line.text, columns)) and (line.comment or not _contradicted(line.text, names, columns)):
         return names
     if len(columns) > _WIDEST or line.comment or len(_PHRASE.findall(line.text)) < 2:
         return None
@@ -175,8 +191,7 @@ def listing_header(above: list[Line], rows: list[Line], width: int) -> Header:
     if not stack:
         return _partial(above, end, columns)
     header = Header([], above[: end - len(stack)], units, commented=group[-1].comment)
-    for position, parts in enumerate(zip(*stack, strict=True)):
-        kept = [re.sub(r"FOOT-|^NOTE$", "", part).strip() if len(stack) > 1 else part for part in parts]
+    for position, kept in enumerate(zip(*stack, strict=True)):
         header.names.append(" ".join(part for part in kept if part and not part.startswith("@Loc")))
         header.aliases[position] = [
             " ".join(kept),

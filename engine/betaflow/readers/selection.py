@@ -43,7 +43,12 @@ def _stack(tables: Sequence[Table]) -> Table:
         raise InputError(f"{first.source}: its tables have no column in common, so 'block' must name one of them.")
     columns = tuple(join([column, *(table.column(column.name) for table in others)]) for column in shared)
     lines = np.concatenate([table.lines for table in tables])
-    return replace(first, columns=columns, lines=lines, notes=tuple({n: 0 for table in tables for n in table.notes}))
+    return replace(
+        first,
+        columns=columns,
+        lines=lines if all(len(table.lines) for table in tables) else (),
+        notes=tuple({n: 0 for table in tables for n in table.notes}),
+    )
 
 
 def select_table(tables: Sequence[Table], block: str | int | None = None, needs: Collection[str | int] = ()) -> Table:

@@ -1,9 +1,11 @@
 """A table as it was read."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,19 @@ from betaflow.arrays import Array
 from betaflow.errors import InputError, suggest
 from betaflow.readers.names import name_key, parse_name
 
+MAX_CELLS = 500_000_000
+_ID_NAMES = {
+    "node": re.compile(r"(?:slave)?node(?:id|label|number|no)?|nid|pointid|gridid"),
+    "element": re.compile(r"elem(?:ent)?(?:id|label|number|no)?|eid"),
+}
+
 
 class NoTable(InputError):
     """The file is empty, or holds no row of numbers."""
+
+
+class Damaged(NoTable):
+    """The file is of a known format, but cut off or corrupt, as a solver leaves it that was stopped."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +54,10 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`context` is the text above the table. `fault` says why it cannot be used, and `notes` what deserves a look."""
+    """`context` is the text above the table. `fault` says why it cannot be used, and `notes` what deserves a look.
+
+    `clock` names the column that the file's format is known to keep its times in.
+    """
 
     title: str
     columns: tuple[Column, ...]
@@ -51,6 +66,7 @@ class Table:
     notes: tuple[str, ...] = ()
     fault: str | None = None
     lines: Sequence[int] | Array = field(default=(), repr=False)
+    clock: str | None = None
 
     @property
     def rows(self) -> int:
@@ -65,6 +81,16 @@ class Table:
 
     def place(self, row: int) -> str:
         return f"{self.source}, " + (f"line {self.line(row)}" if len(self.lines) else f"row {row + 1}")
+
+    @cached_property
+    def places(self) -> tuple[Array, str] | tuple[None, None]:
+        """Each row's id, and "node" or "element": from the first column of whole numbers that is named as such."""
+        for column, (entity, pattern) in product(self.columns, _ID_NAMES.items()):
+            values = column.values
+            is_named = any(pattern.fullmatch(name_key(name)) for name in (column.name, *column.aliases))
+            if is_named and (np.abs(values) < 2**53).all() and (values == np.rint(values)).all():
+                return values.astype(np.int64), entity
+        return None, None
 
     @cached_property
     def _spellings(self) -> list[dict[str, list[Column]]]:
@@ -113,6 +139,12 @@ def named(headers: Sequence[str], columns: Sequence[Column]) -> tuple[Column, ..
         others = dict.fromkeys(alias for alias in (name, *aliases, *column.aliases) if alias and alias != shown)
         result.append(replace(column, name=shown, unit=unit or column.unit, aliases=tuple(others)))
     return tuple(result)
+
+
+def left_out_note(source: str, count: int, line: int, text: str) -> str:
+    """`line` and `text` are those of the first."""
+    first = " ".join(text.split())[:60]
+    return f"{source}: {count} line(s) of numbers are in no table, the first on line {line}: '{first}'."
 
 
 def join(pieces: Sequence[Column]) -> Column:

@@ -1,7 +1,8 @@
 """responses.parquet: every output of every run, as one long table.
 
-A row holds `run`, `output`, `time` (null where there is none) and `value`. The first row of a run also holds its
-`inputs` (a JSON object), `failure` and `log`. A run without outputs has that row alone. No run spans row groups.
+A row holds `run`, `output`, `time`, `value`, and the `id` of its `entity`, a node or an element; null stands for what
+it lacks. The first row of a run also holds its `inputs` (a JSON object), `failure` and `log`. A run without outputs has
+that row alone. No run spans row groups. Format 1 had no `id` and no `entity`.
 """
 
 import json
@@ -19,21 +20,22 @@ from betaflow.files import atomic, require_format
 from betaflow.outputs import Output, Run
 from betaflow.readers import arrow
 
-FORMAT = 1
+FORMAT = 2
 _FORMAT_KEY = b"betaflow.format"
 _ROWS_PER_GROUP = 200_000
 _LABEL = pa.dictionary(pa.int32(), pa.string())
 _PER_RUN = ("inputs", "failure", "log")
 _SCHEMA = pa.schema(
     [("run", _LABEL), ("output", _LABEL), ("time", pa.float64()), ("value", pa.float64())]
-    + [(name, pa.string()) for name in _PER_RUN],
+    + [(name, pa.string()) for name in _PER_RUN]
+    + [("id", pa.int64()), ("entity", _LABEL)],
     metadata={_FORMAT_KEY: str(FORMAT)},
 )
 
 
 def write_responses(path: Path, runs: Iterable[Run]) -> None:
     """Write the runs in their order, holding only one row group in memory."""
-    repeating = ["run", "output", "time"]
+    repeating = ["run", "output", "time", "id", "entity"]
     with atomic(path) as scratch, pq.ParquetWriter(scratch, _SCHEMA, use_dictionary=repeating) as writer:
         for group in _groups(runs):
             table = _table(group)
@@ -63,15 +65,19 @@ def _table(runs: Sequence[Run]) -> pa.Table:
     owner = np.repeat([number for number, _, _ in pieces], sizes)
     first_rows = arrow.numbers(owner, np.diff(owner, prepend=-1) == 0)
     times = [np.zeros(output.values.size) if output.time is None else output.time for _, _, output in pieces]
+    ids = [np.zeros(output.values.size, int) if output.ids is None else output.ids for _, _, output in pieces]
+    piece = np.repeat(np.arange(len(pieces)), sizes)
     values = np.concatenate([output.values for _, _, output in pieces], dtype=float)
     per_run = ([json.dumps(run.inputs) for run in runs], [run.failure for run in runs], [run.log for run in runs])
     return pa.Table.from_arrays(
         [
             _labels([run.id for run in runs], owner),
-            _labels([name for _, name, _ in pieces], np.repeat(np.arange(len(pieces)), sizes)),
+            _labels([name for _, name, _ in pieces], piece),
             arrow.numbers(np.concatenate(times, dtype=float), np.repeat([p[2].time is None for p in pieces], sizes)),
             arrow.numbers(values, np.repeat([name is None for _, name, _ in pieces], sizes)),
             *(arrow.strings(column).take(first_rows) for column in per_run),
+            arrow.numbers(np.concatenate(ids, dtype=np.int64), np.repeat([p[2].ids is None for p in pieces], sizes)),
+            _labels([output.entity for _, _, output in pieces], piece),
         ],
         schema=_SCHEMA,
     )
@@ -99,11 +105,22 @@ def _runs(table: pa.Table) -> Iterator[Run]:
     time, values = (arrow.floats(columns[name]) for name in ("time", "value"))
     timed, first = (arrow.is_valid(columns[name]) for name in ("time", "inputs"))
     starts = np.flatnonzero(first | (np.diff(arrow.floats(columns["output"].indices), prepend=-1) != 0))
-    heads = table.select(["run", "output", *_PER_RUN]).take(arrow.numbers(starts)).to_pylist()
+    ids = arrow.floats(columns["id"]) if "id" in columns else np.full(len(first), np.nan)
+    heads = (
+        table.select([name for name in ("run", "output", "entity", *_PER_RUN) if name in columns])
+        .take(arrow.numbers(starts))
+        .to_pylist()
+    )
     runs: list[Run] = []
     for head, (start, stop) in zip(heads, pairwise([*starts, len(first)]), strict=True):
         if first[start]:
             runs.append(Run(head["run"], json.loads(head["inputs"]), {}, head["failure"], head["log"]))
         if head["output"] is not None:
-            runs[-1].outputs[head["output"]] = Output(values[start:stop], time[start:stop] if timed[start] else None)
+            rows = slice(start, stop)
+            runs[-1].outputs[head["output"]] = Output(
+                values[rows],
+                time[rows] if timed[start] else None,
+                None if np.isnan(ids[start]) else ids[rows].astype(np.int64),
+                head.get("entity"),
+            )
     return iter(runs)

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -13,10 +14,13 @@ from betaflow.decoding import read_text
 from betaflow.errors import InputError, suggest
 from betaflow.outputs import Output
 from betaflow.readers import Column, NoTable, Table, parse_number, read_tables, select_table
+from betaflow.readers.invariants import lacking_invariants, with_invariants
+from betaflow.readers.programs.calculix_dat import gave_up
+from betaflow.readers.tables import Damaged
 from betaflow.runs.store import Store
 from betaflow.runs.unusable import BadOutput, Unreadable, missing_output
 from betaflow.solvers.record import INPUTS, LOG, RESERVED
-from betaflow.study.solver import Read
+from betaflow.study.solver import CommandSolver, Read
 
 # So many runs show whether a solver ends its files with a line end.
 _PEERS = 9
@@ -33,22 +37,54 @@ class _Offer(NamedTuple):
 class WrittenFiles:
     """`placed` are the files that were in a run's folder before the solver started."""
 
-    def __init__(self, entries: Sequence[Read], wanted: Collection[str], store: Store, placed: Collection[str]) -> None:
-        self._entries, self._wanted, self._store = entries, wanted, store
+    def __init__(self, spec: CommandSolver, wanted: Collection[str], store: Store, placed: Collection[str]) -> None:
+        self._entries, self._uneven, self._wanted, self._store = spec.read, spec.uneven, wanted, store
         self._placed = {*placed, *RESERVED, INPUTS}
-        declared = {name for entry in entries for name in entry.names or entry.columns or ()}
+        declared = {name for entry in spec.read for name in entry.names or entry.columns or ()}
         self._sought = [name for name in wanted if name not in declared]
         self._ends_lines: dict[str, bool] = {}
 
+    def _tables(self, folder: Path) -> dict[int, Table]:
+        """The table of each entry that has no pattern, by the entry's place. A file is read only once."""
+        files: dict[tuple[str | None, ...], list[Table]] = {}
+        found: dict[int, tuple[str, list[Table]]] = {}
+        for place, entry in enumerate(self._entries):
+            name = self._locate(entry, folder)
+            if entry.pattern is None:
+                if (key := (name, entry.encoding, entry.decimal, entry.separator)) not in files:
+                    if not self._uneven and name.endswith(".dat") and (reason := gave_up(folder / name)):
+                        raise BadOutput(reason)
+                    self._require_whole(folder / name, name)
+                    with _explained(folder, name):
+                        files[key] = read_tables(folder / name, entry)
+                found[place] = name, files[key]
+        # An output of the user's own that is called mises, in whichever file, comes before one that is computed.
+        computed = lacking_invariants([table for tables in files.values() for table in tables], self._sought)
+        chosen = {}
+        for place, (name, tables) in found.items():
+            entry = self._entries[place]
+            needs = list(entry.columns.values()) if entry.columns else list[str | int](self._sought)
+            lacking = lacking_invariants(tables, needs) if entry.columns else computed
+            with _explained(folder, name):
+                offered = [with_invariants(table, lacking) for table in tables]
+                chosen[place] = select_table(offered, entry.block, needs + ([] if entry.time is None else [entry.time]))
+        return chosen
+
+    def notes(self, folder: Path) -> list[str]:
+        notes = []
+        for table in self._tables(folder).values():
+            notes += [f"{table.source}: the table that is read is '{table.title}'."] if table.title else []
+            notes += table.notes
+        return [note.replace(f"{folder}/", "") for note in dict.fromkeys(notes)]
+
     def read(self, folder: Path) -> dict[str, Output]:
         offers: list[tuple[_Offer, str]] = []
-        for entry in self._entries:
+        tables = self._tables(folder)
+        for place, entry in enumerate(self._entries):
             name = self._locate(entry, folder)
-            try:
-                offers += [(offer, _label(name)) for offer in self._offers(entry, folder, name)]
-            except InputError as error:
-                mend = " Single numbers in a text are read with 'pattern' and 'as'." * isinstance(error, NoTable)
-                raise Unreadable(str(error).replace(str(folder / name), _label(name)) + mend) from None
+            with _explained(folder, name):
+                found = self._columns(entry, tables[place]) if place in tables else self._matches(entry, folder, name)
+                offers += [(offer, _label(name)) for offer in found]
         best: dict[str, tuple[_Offer, str]] = {}
         for offer, label in sorted(offers, key=lambda pair: pair[0].rank):
             first, first_label = best.setdefault(offer.name, (offer, label))
@@ -75,18 +111,10 @@ class WrittenFiles:
             raise BadOutput(f"{_label(name)} is empty")
         return name
 
-    def _offers(self, entry: Read, folder: Path, name: str) -> Iterator[_Offer]:
+    def _matches(self, entry: Read, folder: Path, name: str) -> Iterator[_Offer]:
         path = folder / name
-        if entry.pattern is None:
-            self._require_whole(path, name)
-            sought = list(entry.columns.values()) if entry.columns else self._sought
-            needs = [*sought, *([] if entry.time is None else [entry.time])]
-            table = select_table(read_tables(path, entry), entry.block, needs)
-            _require_rows(entry, table.rows, f"{_label(name)} has {table.rows} rows")
-            yield from self._columns(entry, table)
-            return
         text = read_text(path, encoding=entry.encoding)
-        found = list(re.finditer(entry.pattern, text, re.MULTILINE))
+        found = list(re.finditer(entry.pattern or "", text, re.MULTILINE))
         # Progress messages often lack a line end, so in what was printed only the line that is read counts.
         if name != LOG or (found and "\n" not in text[found[-1].end() - 1 :]):
             self._require_whole(path, name)
@@ -102,7 +130,9 @@ class WrittenFiles:
             yield _Offer(output, Output(np.array(values)), _DECLARED)
 
     def _columns(self, entry: Read, table: Table) -> Iterator[_Offer]:
-        clock = None if entry.time is None else table.column(entry.time)
+        _require_rows(entry, table.rows, f"{table.source} has {table.rows} rows")
+        named = table.clock if entry.time is None else entry.time
+        clock = None if named is None else table.column(named)
         time = clock.values if clock else None
         if time is not None and entry.end_time is not None:
             end = float(np.fmax.reduce(time))
@@ -110,7 +140,9 @@ class WrittenFiles:
                 raise InputError(f"{table.source} ends at time {end:g}, before end_time {entry.end_time:g}")
 
         def offer(name: str, column: Column, rank: int) -> _Offer:
-            return _Offer(name, Output(column.values, time), _CLOCK if column is clock and rank else rank)
+            return _Offer(
+                name, Output(column.values, time, *table.places), _CLOCK if column is clock and rank else rank
+            )
 
         if entry.columns:
             yield from (offer(name, table.column(given), _DECLARED) for name, given in entry.columns.items())
@@ -139,6 +171,18 @@ class WrittenFiles:
 
 def _label(name: str) -> str:
     return "what the solver printed" if name == LOG else name
+
+
+@contextmanager
+def _explained(folder: Path, name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        message = str(error).replace(str(folder / name), _label(name))
+        if isinstance(error, Damaged):
+            raise BadOutput(message) from None
+        mend = " Single numbers in a text are read with 'pattern' and 'as'." * isinstance(error, NoTable)
+        raise Unreadable(message + mend) from None
 
 
 def _ends_line(path: Path) -> bool | None:

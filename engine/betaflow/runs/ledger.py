@@ -112,7 +112,8 @@ class Ledger:
         for name, value in fixed.items():
             if name not in inputs and given.get(name, value) != value and may_have_read(name):
                 values[name] = given[name]
-        return Entry(run, record["inputs"], values, record["failure"] is not None, record.get("purpose", ""))
+        failed = self.runner.reader.exit_failure(record) is not None
+        return Entry(run, record["inputs"], values, failed, record.get("purpose", ""))
 
     def entries(self) -> list[Entry]:
         """The runs that can serve the question. Of those that differ only in what the solver ignores, one."""
@@ -161,6 +162,7 @@ class Ledger:
         store, overturned = self.runner.store, set()
         for run in filter(store.has, map(store.identify, points)):
             record = store.record(store.folder(run))
+            record = {**record, "failure": self.runner.reader.exit_failure(record)}
             overturned |= {name for name, entry in unread.items() if _contradicts(record, name, entry)}
         self.overturn(overturned, "a later run looked for it")
 

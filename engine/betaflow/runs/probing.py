@@ -58,9 +58,9 @@ class Probe:
 
         One that ended well stays, as its outputs may be readable once the study is mended.
         """
-        store = self.ledger.runner.store
+        store, failure = self.ledger.runner.store, self.ledger.runner.reader.exit_failure
         stored = [run.id for run in runs if store.has(run.id)]
-        self.ledger.runner.forget([run for run in stored if store.record(store.folder(run))["failure"]])
+        self.ledger.runner.forget([run for run in stored if failure(store.record(store.folder(run)))])
 
     def _given(self, point: Values, values: Mapping[str, float], names: Iterable[str]) -> Values:
         """`point` with those of the variables in doubt that are named, or known to be read."""
@@ -71,7 +71,7 @@ class Probe:
     def by_records(self) -> bool:
         """Decide what the stored runs show. Returns whether nothing is left open."""
         records, add = list(self.ledger.runner.store.records().values()), self.ledger.evidence.add
-        good = [record for record in records if record["failure"] is None]
+        good = [record for record in records if self.ledger.runner.reader.exit_failure(record) is None]
         recorded = [record for record in good if "asked" in record]  # the first release recorded nothing
         complete = bool(recorded) and None not in map(self.ledger.looked_up, recorded)
         for name in self._open():

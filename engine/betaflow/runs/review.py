@@ -40,7 +40,8 @@ class Reviewer:
         folder = folder or stored
         record = self._store.record(folder)
         log = (stored / LOG).relative_to(self._store.out).as_posix() if (folder / LOG).exists() else None
-        run = Run(run_id, record["inputs"], {}, record["failure"] and with_error_line(record["failure"], folder), log)
+        failure = self._reader.exit_failure(record)
+        run = Run(run_id, record["inputs"], {}, failure and with_error_line(failure, folder), log)
         if run.failure is not None:
             return Reading(run)
         try:

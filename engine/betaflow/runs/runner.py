@@ -91,8 +91,8 @@ class Runner:
         self._fingerprint = solver or current_fingerprint(spec, self._folder, out)
         self.store = Store(out, self._fingerprint)
         self.data_files = DataFiles(spec, self._folder, self.store)
-        reader = OutputReader(spec, self._folder, self._wanted, self.store)
-        self._review = Reviewer(self.store, reader, unlisted_files(spec, self._folder))
+        self.reader = OutputReader(spec, self._folder, self._wanted, self.store)
+        self._review = Reviewer(self.store, self.reader, unlisted_files(spec, self._folder))
         self._labels = {"solver": self._fingerprint} | ({"purpose": purpose} if purpose else {})
         self._backend: InThread | Subprocess | None = None
         self._made: set[str] = set()

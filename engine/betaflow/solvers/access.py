@@ -1,4 +1,9 @@
-"""Recording what a run reads: which of its inputs, and which files. Helper processes import this, so it is light."""
+"""Recording what a run reads: which of its inputs, and which files. Helper processes import this, so it is light.
+
+It runs in a model's own Python too, which may be 3.8.
+"""
+
+from __future__ import annotations
 
 import ctypes
 import os
@@ -16,7 +21,7 @@ _CLOCK_SKEW_NS = 60 * 10**9  # by which a file server may be ahead of this machi
 _IN_OPEN, _IN_MOVE_SELF, _IN_ONESHOT = 0x20, 0x800, 0x80000000
 
 
-class RecordingInputs(dict[str, float]):
+class RecordingInputs(dict):
     """A model's inputs. `asked` lists the names that it looked up, also in vain.
 
     It is None once the model has taken the dict as a whole, as in `f(**inputs)`, which shows nothing of what it uses.
@@ -52,18 +57,24 @@ for _name in ("__getitem__", "__contains__", "get", "pop", "setdefault"):
     setattr(RecordingInputs, _name, _by_name(getattr(dict, _name)))
 # With `__iter__` replaced, `**inputs`, `dict(inputs)` and `update` give up their short cut and call `keys`.
 for _name in "__iter__ __reversed__ __len__ __repr__ __eq__ __or__ __ror__ keys values items copy popitem".split():  # noqa: SIM905
-    setattr(RecordingInputs, _name, _as_a_whole(getattr(dict, _name)))
+    if hasattr(dict, _name):
+        setattr(RecordingInputs, _name, _as_a_whole(getattr(dict, _name)))
+
+
+def lies_in(path: Path, folder: Path | str) -> bool:
+    parts = Path(folder).parts
+    return path.parts[: len(parts)] == parts
 
 
 def is_users_file(path: Path, study_folder: Path) -> bool:
     """Whether a file may be part of a model, and is not installed software, its settings or the system's."""
-    if _INSTALLED.intersection(path.parts) or path.is_relative_to(Path(__file__).parents[1]):
+    if _INSTALLED.intersection(path.parts) or lies_in(path, Path(__file__).parents[1]):
         return False
-    if path.is_relative_to(study_folder):
+    if lies_in(path, study_folder):
         return not any((place / "pyvenv.cfg").exists() for place in path.parents if study_folder in place.parents)
     installed = (*_SYSTEM_FOLDERS, sys.prefix, sys.base_prefix)
     hidden = any(part.startswith(".") for part in path.relative_to(os.path.commonpath([path, study_folder])).parts)
-    return not (hidden or path.suffix == ".py" or any(map(path.is_relative_to, installed)))
+    return not (hidden or path.suffix == ".py" or any(lies_in(path, place) for place in installed))
 
 
 def made_since(modified: int, started: int) -> bool:
@@ -109,7 +120,7 @@ class OpenedFiles:
         (out, started), flags = self._run, arguments[2]
         try:
             path = Path(os.path.normpath(Path(os.fsdecode(arguments[0])).absolute()))
-            if not is_users_file(path, self._study_folder) or path.resolve().is_relative_to(out / "runs"):
+            if not is_users_file(path, self._study_folder) or lies_in(path.resolve(), out / "runs"):
                 return
         except (OSError, ValueError, TypeError):
             return

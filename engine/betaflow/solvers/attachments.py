@@ -174,8 +174,20 @@ def _sibling_modules(name: str, script: Path, taken: Collection[str]) -> dict[st
     return {key: file for key, file in placed.items() if key not in taken and not _is_outside(key)}
 
 
+def interpreter(spec: PythonSolver, folder: Path) -> list[str]:
+    """The command that starts the model's Python. A link is not followed, since that would leave its environment."""
+    program, *arguments = spec.interpreter
+    program = os.path.expanduser(program)  # noqa: PTH111 (it leaves an unknown user's name as it is)
+    return [str(folder.absolute() / program) if "/" in program else program, *arguments]
+
+
 def check_program(spec: object, folder: Path) -> None:
     """Refuse a command whose program is not installed. Stored runs do not need it."""
+    if isinstance(spec, PythonSolver) and spec.interpreter and not shutil.which(interpreter(spec, folder)[0]):
+        raise InputError(
+            f"solver.interpreter: '{spec.interpreter[0]}' is not found, or is not executable. "
+            "Name the environment's Python, like env/bin/python, and give any arguments as further items of a list."
+        )
     if not isinstance(spec, CommandSolver):
         return
     attached = attachments(spec, folder)

@@ -11,7 +11,7 @@ from typing import Any
 
 from betaflow.errors import InputError, RunError
 from betaflow.files import file_stamp
-from betaflow.solvers.attachments import attachments, content_digest, model_file
+from betaflow.solvers.attachments import attachments, content_digest, interpreter, model_file
 from betaflow.solvers.inspection import evaluation_order, model_inputs
 from betaflow.solvers.processes import Supervisor, helper_command
 from betaflow.solvers.record import INPUTS, LOG, save_outputs, seal
@@ -81,12 +81,11 @@ class Subprocess:
         self._worker = None
         if isinstance(spec, PythonSolver):
             path, function = model_file(spec, study_folder)
-            self._worker = [
-                *helper_command("worker", "-u", "-B", "-X", "faulthandler"),
-                str(path),
-                function,
-                str(study_folder),
-            ]
+            flags = "-u", "-B", "-X", "faulthandler"
+            start = helper_command("worker", *flags)
+            if spec.interpreter:
+                start = [*interpreter(spec, study_folder), *flags, str(Path(__file__).with_name("elsewhere.py"))]
+            self._worker = [*start, str(path), function, str(study_folder)]
 
     def run(self, folder: Path, record: dict[str, Any], supervisor: Supervisor) -> None:
         try:
@@ -98,8 +97,10 @@ class Subprocess:
             seal(folder, {**record, "failure": str(error), "seconds": 0.0})
             return
         request = {"folder": str(folder), "argv": arguments, "timeout": self._spec.timeout, "record": record}
+        codes = self._spec.success_codes if isinstance(self._spec, CommandSolver) else ()
+        manner = {"worker": self._worker is not None, "templated": self._templated, "success_codes": codes}
         try:
-            outcome = supervisor.run({**request, "worker": self._worker is not None, "templated": self._templated})
+            outcome = supervisor.run({**request, **manner})
         except OSError as error:
             if self._worker or error.errno not in (errno.ENOENT, errno.ENOEXEC, errno.EACCES) or not folder.exists():
                 raise

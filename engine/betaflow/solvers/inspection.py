@@ -28,7 +28,7 @@ def check_solver(spec: Solver, folder: Path, variables: Collection[str]) -> None
             )
         evaluation_order(spec, variables)
     elif isinstance(spec, PythonSolver):
-        require_function(*model_file(spec, folder))
+        require_function(*model_file(spec, folder), our_syntax=not spec.interpreter)
         attachments(spec, folder)
     elif isinstance(spec, CommandSolver):
         for field in _fields(spec, folder):

@@ -1,10 +1,19 @@
-"""The files in a run's folder. Helper processes import this module, so it needs only the standard library."""
+"""The files in a run's folder. Helper processes import this module, so it needs only the standard library.
+
+It runs in a model's own Python too, which may be 3.8.
+"""
+
+from __future__ import annotations
 
 import json
 import os
+import re
 from collections.abc import Iterable, Mapping
+from operator import le
 from pathlib import Path
 from typing import Any
+
+from betaflow.solvers.plain_arrays import plain_numbers, save_plain
 
 FORMAT = 1
 RECORD = "betaflow.json"
@@ -13,6 +22,7 @@ SCALARS = "betaflow-outputs.json"
 ARRAYS = "betaflow-outputs.npz"
 INPUTS = "inputs.json"
 RESERVED = (RECORD, LOG, SCALARS, ARRAYS)
+REPLY = b"betaflow reply: "
 
 # Waiting for the disk costs more than repeating a run that is shorter than this.
 _DURABLE_SECONDS = 1.0
@@ -28,6 +38,14 @@ def seal(folder: Path, record: Mapping[str, Any]) -> None:
                 with path.open("rb") as written:
                     os.fsync(written.fileno())
     scratch.replace(folder / RECORD)
+
+
+def exit_code(record: Mapping[str, Any]) -> int | None:
+    """A command's exit code. None if it was killed, ran out of time or never started."""
+    if record["failure"] is None:
+        return 0
+    found = re.match(r"exit code (\d+)", record["failure"])
+    return int(found[1]) if found else None
 
 
 def log_tail(folder: Path, size: int = 4096) -> str:
@@ -62,10 +80,10 @@ def save_outputs(folder: Path, returned: object) -> str | None:
             scalars[str(name)] = numbers if numbers - numbers == 0 else repr(numbers)
         else:
             arrays[str(name)] = numbers
-    if arrays:
-        import numpy as np
-
+    if arrays and (np := _numpy()):
         np.savez(folder / ARRAYS, *arrays.values(), *clocks.values())
+    elif arrays:
+        save_plain(folder / ARRAYS, [*arrays.values(), *clocks.values()])
     listed = {"scalars": scalars, "arrays": [*arrays], "clocks": [*clocks], "ignored": ignored}
     (folder / SCALARS).write_bytes(json.dumps(listed).encode())
     return None
@@ -88,13 +106,23 @@ def _own_history(value: Any, shared_clock: bool) -> tuple[Any, Any] | None:
     elif isinstance(value, tuple) and len(value) == 2:
         pair = list(value)
     elif len(value) > 2 and all(isinstance(row, tuple) and len(row) == 2 for row in value):
-        pair = list(zip(*value, strict=True))
+        pair = [[row[0] for row in value], [row[1] for row in value]]
     else:
         return None
     time, values = map(_numbers, pair)
     if getattr(time, "ndim", 0) != 1 or not getattr(values, "ndim", 0):
         return None
-    return (time, values) if isinstance(value, Mapping) or (time[1:] >= time[:-1]).all() else None
+    times = time.tolist()
+    rises = all(map(le, times, times[1:]))
+    return (time, values) if isinstance(value, Mapping) or rises else None
+
+
+def _numpy() -> Any:
+    try:
+        import numpy
+    except ImportError:
+        return None
+    return numpy
 
 
 def _numbers(value: Any) -> Any:
@@ -103,8 +131,8 @@ def _numbers(value: Any) -> Any:
         return float(value)
     if value is None:
         return float("nan")
-    import numpy as np
-
+    if not (np := _numpy()):
+        return plain_numbers(value)
     try:
         array = np.asanyarray(value)
         if array.dtype.kind not in "biufO":

@@ -15,11 +15,16 @@ def _parse(path: Path) -> ast.Module:
         return ast.parse(path.read_bytes(), str(path))
 
 
-def require_function(path: Path, function: str) -> None:
-    """Refuse a model that does not compile, or that certainly has no such function of one argument."""
+def require_function(path: Path, function: str, our_syntax: bool = True) -> None:
+    """Refuse a model that does not compile, or that certainly has no such function of one argument.
+
+    Without `our_syntax` the model is for another Python, which may accept what this one does not.
+    """
     try:
         tree = _parse(path)
     except (SyntaxError, ValueError, RecursionError) as error:
+        if not our_syntax:
+            return
         line = f", line {error.lineno}" if isinstance(error, SyntaxError) and error.lineno else ""
         raise InputError(f"solver.function: {path.name}{line}: {getattr(error, 'msg', error)}.") from None
     functions, others = set(), set()

@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any
 
 from betaflow.solvers.access import OpenWatch
-from betaflow.solvers.record import INPUTS, LOG, log_tail, seal
+from betaflow.solvers.record import INPUTS, LOG, REPLY, exit_code, log_tail, seal
 from betaflow.solvers.signalling import MARK, marked, send
 
 _PR_SET_CHILD_SUBREAPER = 36
@@ -103,9 +103,10 @@ class _Supervisor:
         seconds = round(time.monotonic() - started, 4)
         _require_space(folder, failure)
         # Betaflow seals failures, so a failure that its own death caused is never recorded.
-        if failure is None:
-            seal(folder, {**request["record"], **self.access, "failure": None, "seconds": seconds})
-        return {**self.access, "failure": failure, "seconds": seconds}
+        outcome = {**self.access, "failure": failure, "seconds": seconds}
+        if failure is None or exit_code(outcome) in request["success_codes"]:
+            seal(folder, request["record"] | outcome)
+        return outcome
 
     def _command(self, request: dict[str, Any], folder: Path, timeout: float) -> str | None:
         os.environ["PWD"] = str(folder)
@@ -146,10 +147,15 @@ class _Supervisor:
         assert child.stdin and child.stdout
         with contextlib.suppress(BrokenPipeError):
             child.stdin.write(json.dumps([str(folder), request["record"]["inputs"]]).encode() + b"\n")
-        if not self._wait(timeout, lambda: child.poll() is not None, child.stdout.fileno()):
-            raise TimeoutError
-        if select.select([child.stdout], [], [], 0)[0] and (line := child.stdout.readline()).endswith(b"\n"):
-            reply = json.loads(line)
+        deadline = time.monotonic() + timeout
+        while True:
+            if not self._wait(deadline - time.monotonic(), lambda: child.poll() is not None, child.stdout.fileno()):
+                raise TimeoutError
+            if not select.select([child.stdout], [], [], 0)[0] or not (line := child.stdout.readline()).endswith(b"\n"):
+                break
+            if REPLY not in line:  # the banner of a script that starts the interpreter
+                continue
+            reply = json.loads(line.partition(REPLY)[2])
             if reply["errno"]:
                 raise OSError(reply["errno"], os.strerror(reply["errno"]))
             self.access = reply["access"]

@@ -1,4 +1,9 @@
-"""The process that holds a user's Python model. It imports the model once and calls it for each run."""
+"""The process that holds a user's Python model. It imports the model once and calls it for each run.
+
+This module and those it imports also run in the model's own Python, which may be 3.8 and lack NumPy.
+"""
+
+from __future__ import annotations
 
 import errno
 import importlib.machinery
@@ -12,8 +17,8 @@ from pathlib import Path
 from types import CodeType
 from typing import Any
 
-from betaflow.solvers.access import OpenedFiles, RecordingInputs
-from betaflow.solvers.record import LOG, save_outputs
+from betaflow.solvers.access import OpenedFiles, RecordingInputs, lies_in
+from betaflow.solvers.record import LOG, REPLY, save_outputs
 
 
 class _FromSource(importlib.machinery.SourceFileLoader):
@@ -25,13 +30,11 @@ class _FromSource(importlib.machinery.SourceFileLoader):
 
 def _load(path: Path, function: str, study_folder: str) -> Callable[[dict[str, float]], Any]:
     roots = [str(path.parent), study_folder]
-    installed = tuple(
-        entry for entry in sys.path if entry not in roots and not Path(study_folder).is_relative_to(entry)
-    )
+    installed = tuple(entry for entry in sys.path if entry not in roots and not lies_in(Path(study_folder), entry))
     machinery = importlib.machinery
 
     def local_finder(entry: str) -> machinery.FileFinder:
-        if not Path(entry).is_dir() or any(Path(entry).is_relative_to(place) for place in installed):
+        if not Path(entry).is_dir() or any(lies_in(Path(entry), place) for place in installed):
             raise ImportError
         return machinery.FileFinder(
             entry,
@@ -83,5 +86,5 @@ def main() -> None:
             else:
                 traceback.print_exc()
         access = {"asked": recording.asked, "opened": files.read, "wrote": sorted(files.written)}
-        replies.write(json.dumps({"failure": failure, "errno": disk_error, "access": access}).encode() + b"\n")
+        replies.write(REPLY + json.dumps({"failure": failure, "errno": disk_error, "access": access}).encode() + b"\n")
         replies.flush()

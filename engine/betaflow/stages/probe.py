@@ -88,7 +88,7 @@ def _called(job: Job) -> None:
         progress.watcher.say(f"Finding out whether the solver reads {', '.join(job.roles.undecided)}")
         points, records = _unsolved(job, ledger), ledger.runner.store.records().values()
         recordable = probe.is_python or named_variables(job.called_solver, job.folder)
-        tried = any("asked" in record and record["failure"] is None for record in records)
+        tried = any("asked" in record and ledger.runner.reader.exit_failure(record) is None for record in records)
         if recordable and not tried and probe.by_access(points):
             return
         probe.by_pairs(_good_point(job, ledger), points)

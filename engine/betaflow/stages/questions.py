@@ -63,4 +63,6 @@ def question_key(setup: Setup) -> str:
         "variables", "correlation", "seed", "design", "responses", "failure_modes", "system", "surrogate"
     )
     read = setup.called_solver.model_dump(mode="json", include={"read", "earlier_runs"})
+    judging = {"success_codes", "failure_pattern", "log_files"}
+    read |= setup.called_solver.model_dump(mode="json", include=judging, exclude_defaults=True)
     return digest([setup.fingerprint, asked, read, study.refines, study.hybrid.alpha_cuts])

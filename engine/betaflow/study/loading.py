@@ -185,6 +185,9 @@ def load_study(path: Path, defaults: Mapping[str, Any] | None = None) -> Study:
     try:
         return Study.model_validate({**(defaults or {}), **given})
     except ValidationError as error:
-        messages = list(dict.fromkeys(_describe(path, problem, reader.lines) for problem in error.errors()))
+        # A list whose items are refused is also reported as too short, though it is not.
+        holders = {problem["loc"][:end] for problem in error.errors() for end in range(len(problem["loc"]))}
+        problems = [each for each in error.errors() if each["type"] != "too_short" or each["loc"] not in holders]
+        messages = list(dict.fromkeys(_describe(path, problem, reader.lines) for problem in problems))
         more = [f"... and {len(messages) - _SHOWN_ERRORS} more."] if len(messages) > _SHOWN_ERRORS else []
         raise InputError("\n".join(messages[:_SHOWN_ERRORS] + more)) from None

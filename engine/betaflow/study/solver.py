@@ -12,6 +12,18 @@ from betaflow.study.table import FinishedRuns, ReadOptions, TableSolver
 _SCALED = {"runtime": "minutes", "max_runtime": "minutes", "mem_mb": "megabytes"}
 
 
+def _compiled(pattern: str) -> re.Pattern[str]:
+    try:
+        return re.compile(pattern)
+    except (re.error, RecursionError, OverflowError) as error:
+        raise ValueError(f"the pattern is no regular expression: {error}") from None
+
+
+def _require_inside(file: str) -> None:
+    if file.startswith("/") or ".." in file.split("/"):
+        raise ValueError(f"'{file}' lies outside the run's folder, where runs would overwrite each other")
+
+
 class CalledSolver(Section):
     """What every solver that Betaflow calls takes. A change of these keys repeats no run."""
 
@@ -110,6 +122,26 @@ class ProcessSolver(CalledSolver):
     """How often a failed run is tried again at once."""
     uneven: bool = False
     """Good runs may end earlier, or give fewer values, than most. By default such a run counts as cut short."""
+    failure_pattern: str | None = Field(default=None, min_length=1, max_length=10_000)
+    """A regular expression. A run has failed if a line of what it printed, or of its `log_files`, holds a match.
+    A change repeats no run."""
+    log_files: tuple[str, ...] = ()
+    """Further files in the run's folder that `failure_pattern` is sought in, such as `deck.f06` or `*.msg`."""
+
+    @model_validator(mode="after")
+    def _check_failure_pattern(self) -> Self:
+        if self.log_files and self.failure_pattern is None:
+            raise ValueError("'log_files' needs 'failure_pattern', the text in them that means failure")
+        for name in self.log_files:
+            _require_inside(name)
+        if self.failure_pattern is not None and _compiled(self.failure_pattern).search(""):
+            raise ValueError("'failure_pattern' matches any text, so every run would fail")
+        return self
+
+    @field_validator("log_files", mode="before", json_schema_input_type=str | tuple[str, ...])
+    @classmethod
+    def _one_log_file(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
 
 
 class PythonSolver(ProcessSolver):
@@ -118,6 +150,14 @@ class PythonSolver(ProcessSolver):
     kind: Literal["python"]
     function: str
     """`model.py:solve`."""
+    interpreter: tuple[str, ...] = ()
+    """The Python that runs the model, such as `env/bin/python`, or a list that starts one. It needs Python 3.8 or
+    later, and neither Betaflow nor NumPy. The default is Betaflow's own. A change repeats no run."""
+
+    @field_validator("interpreter", mode="before", json_schema_input_type=str | tuple[str, ...])
+    @classmethod
+    def _program_alone(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
 
     @field_validator("function")
     @classmethod
@@ -134,7 +174,8 @@ class Read(ReadOptions):
     file: str | None = None
     """A file in the run's folder. The default is what the command printed."""
     time: str | int | None = None
-    """The column of times, by name or position. The other columns are then histories."""
+    """The column of times, by name or position. The other columns are then histories. In the formats of known
+    programs, the file's own times are the default."""
     columns: dict[str, str | int] | None = None
     """Output names, each with its column's name or position. The default is every numeric column by its own name."""
     end_time: Number | None = None
@@ -155,8 +196,7 @@ class Read(ReadOptions):
 
     @model_validator(mode="after")
     def _check_read(self) -> Self:
-        if self.file is not None and (self.file.startswith("/") or ".." in self.file.split("/")):
-            raise ValueError(f"'{self.file}' lies outside the run's folder, where runs would overwrite each other")
+        _require_inside(self.file or "")
         if self.pattern is None:
             if self.end_time is not None and self.time is None:
                 raise ValueError("'end_time' needs 'time', the column of times")
@@ -167,10 +207,7 @@ class Read(ReadOptions):
             return self
         if self.time is not None or self.columns or self.end_time is not None:
             raise ValueError("'time', 'columns' and 'end_time' go with a table, not with a pattern")
-        try:
-            groups = re.compile(self.pattern).groups
-        except (re.error, RecursionError, OverflowError) as error:
-            raise ValueError(f"the pattern is no regular expression: {error}") from None
+        groups = _compiled(self.pattern).groups
         if not groups:
             raise ValueError(r"the pattern needs brackets around the number, like 'STRESS = (\S+)'")
         if groups != len(self.names):
@@ -188,6 +225,8 @@ class CommandSolver(ProcessSolver):
     """Files whose `{{ fields }}` are filled in for each run."""
     read: tuple[Read, ...] = Field(min_length=1)
     """Where the outputs are found. A change here repeats no run."""
+    success_codes: tuple[Annotated[int, Field(ge=0, le=255)], ...] = Field(default=(0,), min_length=1)
+    """The exit codes of a good run. A change repeats no run."""
 
     @field_validator("command", mode="before")
     @classmethod

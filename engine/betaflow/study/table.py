@@ -48,7 +48,8 @@ class FinishedRuns(ReadOptions):
     """Runs that are already finished, in one table or in a file for each run."""
 
     file: str = Field(min_length=1)
-    """CSV, TSV, text, Parquet or xlsx. A pattern such as `runs/*.csv` or `run_*/out.txt` takes a file for each run."""
+    """CSV, TSV, text, Parquet, xlsx or a solver's result file. A pattern such as `runs/*.csv` or `run_*/out.frd` takes
+    a file for each run."""
     run: str | int | None = None
     """The column of run ids, by name or position from 1. The default is a column named `run`, if there is one."""
     time: str | int | None = None

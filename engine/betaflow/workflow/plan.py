@@ -124,7 +124,8 @@ class Plan:
             before = [self._add("solve", solver, before, f"{n + 1}of{count}") for n in range(count)]
         given = study.sections("solver")["solver"]
         unused_columns = setup.roles.withheld if study.is_table else []
-        read = {"read": given.get("read"), "outputs": sorted(responses.outputs), "withheld": unused_columns}
+        read = {key: given.get(key) for key in ("read", "success_codes", "failure_pattern", "log_files", "uneven")}
+        read |= {"outputs": sorted(responses.outputs), "withheld": unused_columns}
         collect = self._add("collect", solver | read, before)
         rules: dict[str, Any] = {
             name: rule.model_dump(mode="json", exclude={"unit"}) for name, rule in responses.extracted.items()

@@ -61,7 +61,7 @@ def find_layout(table: Table, spec: TableSolver, names: Sequence[str], needs_run
     run = _given(table, "run", spec.run) if needs_run else None
     if isinstance(spec.run, str) and not needs_run:
         run = table.find(spec.run)
-    time = _given(table, "time", spec.time)
+    time = _given(table, "time", table.clock if spec.time is None and not needs_run else spec.time)
     taken = {*named.values(), run, time}
 
     def first_free(candidates: Sequence[str]) -> Column | None:

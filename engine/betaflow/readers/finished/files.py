@@ -11,6 +11,8 @@ from betaflow.errors import InputError
 from betaflow.readers import NoTable, Table, read_tables, select_table
 from betaflow.readers.finished.columns import Layout, find_layout
 from betaflow.readers.finished.rows import Record, Request, RunsOf, settle_repeats, some
+from betaflow.readers.invariants import lacking_invariants, with_invariants
+from betaflow.readers.programs.calculix_dat import gave_up
 
 
 class _LacksColumn(InputError):
@@ -48,6 +50,8 @@ def _open(path: Path, request: Request, needs_run: bool) -> tuple[Table, Layout]
     spec, names = request.spec, [*request.variables, *request.wanted]
     tables = read_tables(path, spec)
     needs = [spec.columns.get(name, name) for name in (*request.inputs, *request.wanted)]
+    lacking = lacking_invariants(tables, [spec.columns.get(name, name) for name in request.wanted])
+    tables = [with_invariants(table, lacking) for table in tables]
     table = select_table(tables, spec.block, needs)
     if spec.block is None:
         # A header in the middle of a file, with one name changed, must not make the rows beneath it vanish.
@@ -68,7 +72,10 @@ def _open(path: Path, request: Request, needs_run: bool) -> tuple[Table, Layout]
             request.absent[name] = _missing(table, request, name)
             if name in spec.columns and not spec.inputs:
                 raise InputError(request.absent[name])
-    request.warnings += table.notes
+    for note in table.notes:  # the files of all runs would give the same notes
+        if (kind := re.sub(r"'.*'|[0-9]+", "", note.replace(str(path), ""))) not in request.noted or needs_run:
+            request.warnings.append(note)
+        request.noted.add(kind)
     return table, layout
 
 
@@ -76,6 +83,9 @@ def _read_many(paths: Sequence[Path], request: Request, folder: Path) -> list[Re
     names = [(path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix() for path in paths]
     records: list[Record] = []
     for path, run_id in zip(paths, _file_ids(names, request.spec.file), strict=True):
+        if path.suffix == ".dat" and not request.spec.uneven and (reason := gave_up(path)):
+            records.append(Record(run_id, str(path), {}, {}, f"{reason}."))
+            continue
         try:
             table, layout = _open(path, request, needs_run=False)
         except (NoTable, _LacksColumn) as error:

@@ -34,6 +34,8 @@ class Request:
     absent: dict[str, str] = field(default_factory=dict)
     """For each input without a column, the message that says so."""
     spare_columns: int = 0
+    noted: set[str] = field(default_factory=set)
+    """The kinds of note that are among the warnings."""
 
     @property
     def variables(self) -> list[str]:
@@ -124,6 +126,7 @@ class RunsOf:
         self._variables = {name: layout.named[name] for name in request.variables if name in layout.named}
         self._inputs = {name: layout.named[name] for name in request.inputs if name in layout.named}
         self._outputs = {name: layout.named[name] for name in request.wanted}
+        self._places = table.places
 
     def _failure(self, rows: Rows) -> str | None:
         layout = self._layout
@@ -156,11 +159,13 @@ class RunsOf:
             elif math.isfinite(value):
                 inputs[name] = value
         time = layout.time.values[rows] if layout.time else None
-        outputs = {}
+        outputs, (ids, entity) = {}, self._places
         for name, column in self._outputs.items():
             values = column.values[rows]
-            scalar = len(values) > 1 and time is None and not np.ptp(values)
-            outputs[name] = Output(values[:1] if scalar else values, time)
+            scalar = len(values) > 1 and time is None and ids is None and not np.ptp(values)
+            outputs[name] = (
+                Output(values[:1]) if scalar else Output(values, time, None if ids is None else ids[rows], entity)
+            )
         return Record(run_id, self._table.place(first), inputs, outputs, self._failure(rows))
 
     def _each_row(self, rows: Rows) -> list[Rows]:
