@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from betaflow import solvers
-from betaflow.errors import InputError
+from betaflow.errors import InputError, RunError
 from betaflow.model.extraction import derive
 from betaflow.outputs import Output, Run
 from betaflow.runs.archive import read_responses, write_responses
@@ -38,6 +38,14 @@ def test_success_codes_judge_stored_runs_anew_and_repeat_none(bench):
 def test_a_solver_that_never_exits_with_0_is_not_retried(bench):
     bench.command(after="exit 8", success_codes=[8], retries=2)
     assert failures(bench.solve(6)) == [None] * 6 and bench.calls == list(range(6))
+
+
+def test_runs_that_stopped_the_study_by_their_exit_code_are_taken_back(bench):
+    bench.command(after="exit 8")
+    with pytest.raises(RunError, match="exit code 8"):
+        bench.solve(7)
+    assert bench.runner(success_codes=[8]).missing([{"x": x} for x in range(7)]) == 2
+    assert failures(bench.solve(7, success_codes=[8])) == [None] * 7 and bench.calls == list(range(7))
 
 
 def test_a_pattern_in_the_logs_fails_a_run_and_repeats_none(bench):

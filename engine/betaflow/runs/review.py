@@ -1,5 +1,6 @@
 """Stored runs as the present study sees them: which are good, which failed, and whether going on makes sense."""
 
+import contextlib
 import textwrap
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
@@ -78,6 +79,17 @@ class Reviewer:
         if self.proven or self._store.has_succeeded():
             return set()
         return {reading.run.id for reading in self.failures() if not reading.unreadable}.intersection(run_ids)
+
+    def wrongly_set_aside(self) -> dict[str, Path]:
+        """Runs that stopped the study as failures, and that the present settings, such as `success_codes`, accept."""
+        if self.proven or self._store.has_succeeded():
+            return {}
+        found = {}
+        for run_id, folder in self._store.last_attempts().items():
+            with contextlib.suppress(FileNotFoundError):  # another job has just taken it back
+                if self.read(run_id, folder).run.failure is None:
+                    found[run_id] = folder
+        return found
 
     def last_stop(self) -> str | None:
         """Why this solver was last stopped early. It changes with each stop, since it names the logs."""

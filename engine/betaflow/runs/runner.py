@@ -120,6 +120,7 @@ class Runner:
         """How many runs `solve` would make, after `forget(forgotten)`."""
         jobs = self._jobs(points)
         absent = {run_id for run_id in jobs if not self.store.has(run_id)} - self.store.sealed().keys()
+        absent -= self._review.wrongly_set_aside().keys()
         return len(
             absent | self._review.failed_before_first_success(jobs.keys() - self._made) | (jobs.keys() & forgotten)
         )
@@ -169,6 +170,10 @@ class Runner:
         on_done = on_done or (lambda fresh: None)
         jobs = self._jobs(points)
         try:
+            with _SWEEPING:
+                for run_id, folder in self._review.wrongly_set_aside().items():
+                    with contextlib.suppress(OSError):  # another machine was quicker
+                        folder.rename(self.store.folder(run_id))
             self.forget(self._review.failed_before_first_success(jobs.keys() - self._made))
             todo = [job for job in jobs.values() if not self.store.has(job.id)]
             for _ in range(len(points) - len(todo)):

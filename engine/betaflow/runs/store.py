@@ -144,6 +144,16 @@ class Store:
     def tried_before(self) -> set[str]:
         return set(_names(self.root / "attempts"))
 
+    def last_attempts(self) -> dict[str, Path]:
+        """The finished attempt that was set aside last, of each run that is not stored."""
+        found = {}
+        for run in self.tried_before():
+            attempts = self.root / "attempts" / run
+            last = attempts / str(max((int(name) for name in _names(attempts) if name.isdigit()), default=0))
+            if _is_sealed(last) and not self.has(run):
+                found[run] = last
+        return found
+
     def sealed(self) -> dict[str, Path]:
         """Runs that finished, and that Betaflow did not live to commit."""
         folders = (self.pending / name for name in _names(self.pending) if "." in name)

@@ -131,7 +131,10 @@ def mesh(path: Path) -> Mesh:
         points = np.column_stack([*axes, *[np.zeros(len(axes[0]))] * (3 - len(axes))])
         ids, blocks = file.node_ids(), []
         for block, elements in file.blocks().items():
-            nodes, name = file.array(f"connect{block}"), file.variables[f"connect{block}"].elem_type
+            nodes, name = (
+                file.array(f"connect{block}"),
+                getattr(file.variables[f"connect{block}"], "elem_type", "unknown"),
+            )
             name = (name.decode() if isinstance(name, bytes) else name).upper()
             kind = "triangle" if name == "SHELL3" else _KINDS.get(name[:3], name.lower())
             kind += str(nodes.shape[1]) * (nodes.shape[1] != _CORNERS.get(kind, nodes.shape[1]))
