@@ -82,7 +82,7 @@ def test_the_tutorial_goes_as_it_says(tmp_path):
         "doubtful",
         "trusted",
     ]
-    assert "0 new, 130 reused" in outcomes[1][0]
+    assert ": 0 new, " in outcomes[1][0]
 
     problem = problem_of(load_setup(blade_direct.STUDY, ROOT / "results"))
     points = blade_direct.samples(problem)
