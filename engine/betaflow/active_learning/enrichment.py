@@ -7,7 +7,7 @@ import numpy as np
 
 from betaflow.active_learning import exploration
 from betaflow.active_learning.learning_function import informative_runs
-from betaflow.active_learning.stopping_rule import is_settled, is_steady
+from betaflow.active_learning.stopping_rule import aim, is_settled, is_steady
 from betaflow.arrays import Array
 from betaflow.model.limit_state import LimitState, alpha_box, interval_box
 from betaflow.model.observations import Observations
@@ -88,7 +88,7 @@ def next_step(
     batch, probing = settings.batch or max(3, len(runs) // 8), _ALL_PROBES if at_once else _PROBES_PER_ROUND
     system = LimitState(problem, surrogates, problem.system, interval_box(problem))
     assessment = assess(system, runs, _SAMPLES, rng)
-    band, tolerance = assessment.band, settings.tolerance
+    band, tolerance = assessment.band, aim(assessment, settings)
     # Probes wait until the probability is known well enough to say how far out they have to go.
     ready = at_once or band.width < 1.5 or is_settled(assessment, tolerance) or len(runs) >= 2 * runs.design + 10
     steady = is_steady(band.pf, previous_pf, tolerance)

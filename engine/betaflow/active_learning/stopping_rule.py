@@ -4,6 +4,9 @@ from dataclasses import replace
 
 from betaflow.reliability.assessment import Assessment
 from betaflow.reliability.subset_simulation import FLOOR
+from betaflow.study.analysis import Refinement
+
+_UNDER_NOISE = 0.7  # it takes twice the runs
 
 
 def is_settled(assessment: Assessment, tolerance: float) -> bool:
@@ -18,6 +21,13 @@ def is_settled(assessment: Assessment, tolerance: float) -> bool:
         if unknown > band.pf * tolerance:
             return rest.high - rest.low <= 2 * tolerance * max(band.pf, unknown)
     return band.width <= tolerance and not assessment.unsupported
+
+
+def aim(assessment: Assessment, settings: Refinement) -> float:
+    """The tolerance for the system. The band that noise leaves is exact, with none of the slack that a surrogate's
+    own error estimate has, so it is narrowed further for as long as half the budget is left."""
+    has_room = 2 * len(assessment.runs) < settings.max_runs
+    return settings.tolerance * (_UNDER_NOISE if has_room and assessment.population.is_noisy else 1)
 
 
 def is_steady(pf: float, previous: float | None, tolerance: float) -> bool:

@@ -62,6 +62,12 @@ class Population:
             shares = np.where(np.abs(scores) == np.abs(self.scores), share, shares)
         return shares
 
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the solver's noise exceeds the surrogates' error along the limit state."""
+        doubt = self.weights * ndtr(-np.abs(self.scores))
+        return bool(doubt @ self._noise_shares > doubt.sum() / 2)
+
     def probability(self, failed: Array) -> float:
         """Of the degrees of failure `failed`, from the smaller of the two sides."""
         mass = float(self.weights @ failed)
