@@ -13,7 +13,7 @@ from scipy.special import log_ndtr, ndtr
 
 from betaflow.expressions import Expression
 
-HELD_OUT = 1000
+HELD_OUT = 2000
 _FAILURES, _CHUNK = 4000, 250_000
 
 

@@ -33,7 +33,7 @@ def probes(assessment: Assessment, most: int, rng: np.random.Generator) -> Array
 def follow_ups(assessment: Assessment, rng: np.random.Generator) -> Array:
     findings = assessment.findings
     least, found = MARGIN_OF_REFINEMENT * HIDDEN_SHARE * findings.rarer, [np.empty((0, len(findings.columns)))]
-    for lead in find_leads(findings, rng) if len(findings.columns) else ():
+    for lead in find_leads(findings) if len(findings.columns) else ():
         if lead.size >= least and len(found) <= 2 and (not lead.crashes or assessment.may_crash):
             found.append(halving_runs(findings, lead, least, _RUNS_PER_LEAD, rng))
     return _inputs_at(assessment, np.vstack(found))

@@ -26,7 +26,8 @@ _SIZES = (1.1, 1.5, 2.3, 4.0)  # of a region, over what it has to add: the rest 
 _VARIABLES = {1: 0.15, 2: 0.15, 3: 0.15, 4: 0.15, 6: 0.1, 10**6: 0.3}
 """How many variables a mechanism depends on, with the chance of each."""
 _BEND = 0.4  # over the number of inputs: the mean κ of those that are bent. With few inputs, more can be afforded
-_SURPRISE = 0.15  # of the typical margin
+_SURPRISE, _DROP = 0.15, 0.4  # of the typical margin. A smaller jump would have to lie in the bulk to matter
+_UNUSUAL, _PEERS = 5.0, 10  # an error stands out at so many deviations, or times the lower third's of so many others
 
 
 def random_directions(count: int, dimensions: int, rng: np.random.Generator) -> Array:
@@ -132,17 +133,42 @@ class Findings:
         """The solver's own, over the typical one, (runs,)."""
         return self._side * self.state.margin_of(self.runs.points, self.runs.responses) / self._typical
 
-    @cached_property
-    def surprising(self) -> Array:
-        """Runs that failed although they were predicted to be well safe, beforehand or else without them."""
+    def _expected(self, *, forecasts: bool) -> Array:
+        """The margins that the surrogates predict without each run; with `forecasts`, before it was made."""
         expected = {}
         for name, fitted in self.state.surrogates.items():
             held_out, forecast = np.full(len(self.runs), np.nan), self.runs.forecast(name)[:, 0]
             held_out[self.runs.known(name)] = fitted.held_out
-            expected[name] = np.where(np.isnan(forecast), held_out, forecast)
-        margins = self._side * self.state.margin_of(self.runs.points, expected) / self._typical
+            expected[name] = np.where(np.isfinite(forecast) & forecasts, forecast, held_out)
+            if name in self.runs.collapses:  # a run shows only the latent function's sign
+                expected[name] = np.clip(expected[name], -1, 1) if forecasts else self.runs.responses[name]
+        return self._side * self.state.margin_of(self.runs.points, expected) / self._typical
+
+    @cached_property
+    def _scores(self) -> Array:
+        """How many of its forecast's deviations each run was off, (runs,); 0 without a forecast."""
+        forecasts = {name: self.runs.forecast(name).T for name in self.state.surrogates.keys() - self.runs.collapses}
+        scores = [
+            np.abs(self.runs.responses[n] - value) / (deviation + 1e-300) for n, (value, deviation) in forecasts.items()
+        ]
+        return np.nan_to_num([*scores, np.zeros(len(self.runs))]).max(axis=0)
+
+    @cached_property
+    def surprising(self) -> Array:
+        """Runs that failed although they were predicted to be well safe, and those that came much nearer to failing.
+
+        The latter betray a mechanism that adds to the response, such as a snap-through: it may leave a run safe where
+        the response is low, and fail the part where it is ordinary.
+        """
+        forecast, held_out = self._expected(forecasts=True), self._expected(forecasts=False)
         noise = max(float(np.max(each)) for each in self.population.noises.values()) / self._typical
-        return ~self.runs.crashed & (self.margins < 0) & (margins > _SURPRISE + 2 * noise)
+        failed, norms = (self.margins < 0) & (forecast > _SURPRISE + 2 * noise), np.linalg.norm(self.u, axis=1)
+        errors, drop = np.abs(held_out - self.margins), np.minimum(forecast, held_out) - self.margins
+        for run in np.flatnonzero((drop > _DROP + 3 * noise) & (self.margins >= 0)):
+            # Errors grow with the distance, so each is compared with those of runs that lie about as far out.
+            peers = np.argsort(np.abs(norms - norms[run]))[1 : _PEERS + 1]
+            failed[run] = max(drop[run] / (np.quantile(errors[peers], 1 / 3) + 1e-12), self._scores[run]) > _UNUSUAL
+        return ~self.runs.crashed & failed
 
     @cached_property
     def witnesses(self) -> Array:

@@ -63,8 +63,9 @@ def _version_space(odd: Array, against: Array, rng: np.random.Generator) -> tupl
     return normals[best], held[best]
 
 
-def find_leads(findings: Findings, rng: np.random.Generator) -> list[Lead]:
-    """The largest first."""
+def find_leads(findings: Findings) -> list[Lead]:
+    """The largest first. The same runs give the same sample, so that the verdict sees what refinement saw."""
+    rng = np.random.default_rng(len(findings.runs))
     runs, leads = findings.runs, []
     solved = np.vstack([findings.u[~runs.crashed], np.zeros(len(findings.columns))])
     for crashes, odd, against in ((False, findings.surprising, findings.witnesses), (True, runs.crashed, solved)):

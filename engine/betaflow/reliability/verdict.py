@@ -125,7 +125,7 @@ def _open_leads(assessment: Assessment, leads: list[Lead], advice: Advice) -> li
     for lead in reversed(leads):
         runs, toward = f"{lead.runs} solver run{'s' * (lead.runs > 1)}", _direction(assessment, lead.normals)
         crashed = f"failed toward {toward}, where the part may fail too, which leaves that region unknown."
-        passed = f"passed the limit unexpectedly toward {toward}, where a further way to fail is not yet traced."
+        passed = f"came out much worse than predicted toward {toward}, where another way to fail is not yet traced."
         reasons[lead.crashes] = (
             f"{runs} {crashed} {advice.mend_runs}" if lead.crashes else f"{runs} {passed} {advice.more_runs}"
         )
@@ -165,7 +165,7 @@ def judge(assessment: Assessment, sampling: Band, advice: Advice, rng: np.random
     band, searchable = _joined(sampling, model), len(findings.columns) > 0
     found = cover(findings, UNCHECKED, WORTH_A_RUN, 1, rng) if searchable and assessment.is_sought else None
     leads = [
-        lead for lead in (find_leads(findings, rng) if searchable else ()) if lead.size >= HIDDEN_SHARE * findings.rarer
+        lead for lead in (find_leads(findings) if searchable else ()) if lead.size >= HIDDEN_SHARE * findings.rarer
     ]
     extremes, gaps = _extremes(assessment, pf, advice), _gaps(assessment, found, pf, advice)
     reasons = _wide(assessment, sampling, model, advice) if pf >= FLOOR and band.width > NARROW else []

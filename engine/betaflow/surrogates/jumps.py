@@ -1,11 +1,14 @@
 """A trend with a jump: two sparse quadratics, on either side of a plane, as when a gap closes or a part snaps through.
 
-The runs only bracket the plane. So it comes with rivals, drawn from all the planes that part the runs equally well.
+The runs only bracket the plane, and it may be slightly bent. So it comes with rivals, drawn from all such surfaces
+that part the runs equally well.
 """
 
 from collections.abc import Iterator
+from itertools import combinations_with_replacement
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from betaflow.arrays import Array
 from betaflow.surrogates.expansion import Partition, monomials, term_table
@@ -13,6 +16,7 @@ from betaflow.surrogates.facets import Facets, fit_sides
 
 _RIVALS = 48
 _MOST_INPUTS = 20
+_BENDS, _BEND = 12, 0.05  # random quadratic forms that the surface may add, and the size of each beside a slope of 1
 
 
 def _guesses(basis: Array, y: Array) -> Iterator[Array]:
@@ -39,19 +43,23 @@ def _settle(basis: Array, y: Array, side: Array) -> tuple[float, Array]:
     return float(errors.min(axis=0).sum()), side
 
 
-def _parting_planes(signed: Array) -> Array | None:
-    """Planes w, (rivals, 1 + inputs), with signed·w > 0 for all runs, by a hit-and-run walk in their cone."""
+def _widest_plane(signed: Array) -> Array | None:
+    """The w with signed·w > 0 for all runs by the widest margin, from its dual problem. None if there is none."""
     from scipy.optimize import nnls
 
-    size = signed.shape[1]
-    system, target = np.vstack([signed.T, np.ones(len(signed))]), np.append(np.zeros(size), 1)
+    system, target = np.vstack([signed.T, np.ones(len(signed))]), np.append(np.zeros(signed.shape[1]), 1)
     try:
-        residual = system @ nnls(system, target, maxiter=50 * len(signed))[0] - target  # the widest margin's dual
+        plane = (system @ nnls(system, target, maxiter=50 * len(signed))[0] - target)[:-1]
     except RuntimeError:
         return None
-    if not (signed @ residual[:-1] > 1e-14).all():
+    return plane if (signed @ plane > 1e-14).all() else None
+
+
+def _parting_planes(signed: Array) -> Array | None:
+    """Planes w, (rivals, columns), with signed·w > 0 for all runs, by a hit-and-run walk in their cone."""
+    if (widest := _widest_plane(signed)) is None:
         return None
-    planes, rng = np.tile(residual[:-1], (_RIVALS, 1)), np.random.default_rng(0)
+    planes, size, rng = np.tile(widest, (_RIVALS, 1)), signed.shape[1], np.random.default_rng(0)
     for step in range(20 * size):
         planes /= np.linalg.norm(planes, axis=1, keepdims=True)
         if step % size == 0:  # steps take the cone's shape, or a narrow one would never be crossed
@@ -66,19 +74,36 @@ def _parting_planes(signed: Array) -> Array | None:
     return planes
 
 
+def _surfaces(inputs: int) -> tuple[Array, Array]:
+    """The monomials of a bent plane, and a basis for their coefficients, (1 + inputs + bends, terms)."""
+    squares = list(combinations_with_replacement(range(inputs), 2))
+    forms = np.linalg.qr(np.random.default_rng(0).standard_normal((len(squares), min(_BENDS, len(squares)))))[0]
+    return term_table([(), *((j,) for j in range(inputs)), *squares]), block_diag(np.eye(1 + inputs), _BEND * forms.T)
+
+
 def find_jump(z: Array, y: Array) -> Facets | None:
     """The two sides of a jump in standardised runs; None if no plane parts them."""
     if z.shape[1] > _MOST_INPUTS or len(y) < z.shape[1] + 12:
         return None
-    terms = term_table([(), *((j,) for j in range(z.shape[1]))])
-    basis = monomials(z, terms)
+    terms, forms = _surfaces(z.shape[1])
+    bent = monomials(z, terms) @ forms.T
+    basis = bent[:, : 1 + z.shape[1]]
     guesses = list(_guesses(basis, y))
     settled = sorted((_settle(basis, y, guess) for guess in guesses), key=lambda each: each[0])
-    found = []
-    for side in {(each ^ each[0]).tobytes(): each for each in [side for _, side in settled] + guesses}.values():
-        if 4 < side.sum() < len(y) - 4 and (planes := _parting_planes(basis * (2 * side - 1)[:, None])) is not None:
-            tables, _, heights = fit_sides(z, y, [np.flatnonzero(~side), np.flatnonzero(side)])
-            gates = np.column_stack([np.zeros(len(terms)), planes.mean(axis=0)])
-            partition = Partition.of(tables, terms, gates, planes)
-            found.append(Facets(np.vstack(tables), partition, float(np.square(y - side.choose(heights)).sum())))
-    return min((each for each in found if each.is_supported(z)), key=lambda each: each.score(len(y)), default=None)
+    sides = {(each ^ each[0]).tobytes(): each for each in [side for _, side in settled] + guesses}.values()
+    fits = []
+    for side in (side for side in sides if 4 < side.sum() < len(y) - 4):
+        tables, _, heights = fit_sides(z, y, [np.flatnonzero(~side), np.flatnonzero(side)])
+        squares = float(np.square(y - side.choose(heights)).sum())
+        fits.append((Facets(np.vstack(tables), Partition.of(tables, terms, np.empty(0)), squares), tables, side))
+    for facets, tables, side in sorted(fits, key=lambda each: each[0].score(len(y))):
+        signs = (2 * side - 1)[:, None]
+        # While runs are few, a bent surface could part them in any way.
+        if len(y) < 3 * bent.shape[1] and _widest_plane(basis * signs) is None:
+            continue
+        if (planes := _parting_planes(bent * signs)) is not None:
+            gates = np.column_stack([np.zeros(len(terms)), planes.mean(axis=0) @ forms])
+            found = Facets(facets.terms, Partition.of(tables, terms, gates, planes @ forms), facets.squares)
+            if found.is_supported(z):
+                return found
+    return None
