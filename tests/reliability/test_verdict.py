@@ -51,6 +51,13 @@ def test_hidden_flat_and_rare_failures_are_found(analyse, name):
     assert covers(system, PROBLEMS[name].exact)
 
 
+def test_a_jump_that_leaves_some_runs_beyond_it_safe_is_counted(analyse):
+    exact = stats.norm.cdf(2.9) * tail(3) + tail(2.9) * tail(0.4)
+    system = analyse("3 - x1 - where(0.6*x2 + 0.8*x3 > 2.9, 2.6, 0)", 3)["reliability"]["system"]
+    assert covers(system, exact)
+    assert system["pf"] == pytest.approx(exact, rel=0.25)
+
+
 def test_a_perfect_fit_that_misses_a_failure_region_is_doubtful(analyse):
     results = analyse(PROBLEMS["steep_branch"].g, refinement=False, design={"samples": 60})
     assert results["surrogates"]["g"]["cv_r2"] > 0.9999

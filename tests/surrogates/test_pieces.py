@@ -31,10 +31,13 @@ def test_a_jump_is_uncertain_exactly_where_it_may_be_misplaced(tmp_path):
 
     save_surrogates(tmp_path / "y.npz", "y", list("abcd"), [best(response)])
     (fitted,), points = load_surrogates(tmp_path / "y.npz"), Points(NEW, NEW)
-    wrong, unsure = np.abs(fitted.predict(points) - response(NEW)) > 1e-6, fitted.deviation(points) > 1e-3
-    assert 0 < wrong.mean() < 0.04
+    errors, deviations = fitted.predict(points) - response(NEW), fitted.deviation(points)
+    wrong, unsure = np.abs(errors) > 1e-6, deviations > 1e-3
+    assert 0 < wrong.mean() < 0.07  # the runs bracket the surface, and cannot tell that it is flat
     assert unsure[wrong].mean() > 0.9
-    assert unsure.mean() < 0.2
+    assert 0.5 < np.square(deviations).sum() / np.square(errors).sum() < 3
+    near = np.abs(NEW[:, 0] - NEW[:, 1] - 0.5) < 0.5
+    assert deviations[near].mean() > 3 * deviations[~near].mean()
 
 
 def test_a_smooth_response_gets_no_pieces():

@@ -63,13 +63,14 @@ def _parting_planes(signed: Array) -> Array | None:
     for step in range(20 * size):
         planes /= np.linalg.norm(planes, axis=1, keepdims=True)
         if step % size == 0:  # steps take the cone's shape, or a narrow one would never be crossed
-            walls = signed / (signed @ planes.mean(axis=0))[:, None]
+            walls = signed / np.maximum(signed @ planes.mean(axis=0), 1e-14)[:, None]
             _, stiffness, axes = np.linalg.svd(np.vstack([walls, np.eye(size)]), full_matrices=False)
         moves = (rng.standard_normal(planes.shape) / stiffness) @ axes
         moves -= planes * (moves * planes).sum(axis=1, keepdims=True)
         moves /= np.linalg.norm(moves, axis=1, keepdims=True)
         angles = np.arctan2(moves @ signed.T, planes @ signed.T)
-        turn = rng.uniform(angles.max(axis=1) - np.pi / 2, angles.min(axis=1) + np.pi / 2)[:, None]
+        low, high = angles.max(axis=1) - np.pi / 2, angles.min(axis=1) + np.pi / 2
+        turn = (rng.uniform(low, np.maximum(low, high)) * (high > low))[:, None]  # rounding can close a thin cone
         planes = planes * np.cos(turn) + moves * np.sin(turn)
     return planes
 
