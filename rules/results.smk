@@ -5,6 +5,7 @@ rule results:
         refinement=flow.files("results", "refinement.json"),
         laws=flow.files("results", "laws.json"),
         hybrid=flow.files("results", "hybrid.json"),
+        curves=flow.files("results", "curves.json"),
         resonance=flow.files("results", "resonance.json"),
         interference=flow.files("results", "interference.json"),
         fault_tree=flow.files("results", "fault_tree.json"),

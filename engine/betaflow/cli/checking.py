@@ -8,6 +8,7 @@ from betaflow.errors import InputError, RunError
 from betaflow.solvers.attachments import check_program
 from betaflow.stages import layout
 from betaflow.stages.setup import Setup, derive_setup, load_setup
+from betaflow.stages.variants import require_curves, varied
 from betaflow.study.model import Study
 from betaflow.study.table import TableSolver
 from betaflow.workflow import folder
@@ -20,10 +21,16 @@ def check_numbers(setup: Setup) -> None:
     """What only computing can show: empty truncations, impossible correlations, faults in a tree's files."""
     study = setup.study
     try:
+        require_curves(setup)
         if study.variables:
+            from betaflow.stages.sources import named
             from betaflow.uncertainty.review import whole_space
 
             whole_space(study)
+            for name, curve in study.curves.items():
+                for value in curve.values:
+                    with named(f"curves.{name}, at {curve.vary} = {value:g}"):
+                        whole_space(varied(setup, name, value).study)
         if any(map(study.limit_expression, study.failure_modes)):
             from betaflow.stages.observations import problem_of
 

@@ -60,7 +60,7 @@ def _dry_run(flow: Flow, stale: dict[str, str], retried: set[str]) -> None:
     for stage, names in stages.items():
         jobs = f" ({len(names)} jobs)" if len(names) > 1 else ""
         print(f"  {stage + jobs:<18} {'; '.join(dict.fromkeys(stale[name] for name in names))}")
-    if flow.setup.study.is_table or not {"solve", "collect", "refine", "confirm", "hybrid"} & stages.keys():
+    if flow.setup.study.is_table or not {"solve", "collect", "refine", "confirm", "hybrid", "curves"} & stages.keys():
         print("That costs 0 solver runs.")
         return
     from betaflow.stages.cost import solver_cost

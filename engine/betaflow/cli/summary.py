@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Collection, Iterator
 from typing import Any
 
+from betaflow.reliability.crossing import statement
 from betaflow.stages import layout
 from betaflow.workflow.rules import Flow
 
@@ -51,6 +52,17 @@ def _probabilities(results: dict[str, Any]) -> Iterator[str]:
     if cuts := results.get("possibility"):
         rows = [[f"{c['alpha']:g}", _number(c["pf_min"]), _number(c["pf_max"]), _verdict(c)] for c in cuts]
         yield from table_lines([["alpha", "Pf min", "Pf max", "verdict"], *rows])
+
+
+def _curves(flow: Flow, results: dict[str, Any]) -> Iterator[str]:
+    for name, curve in results.get("curves", {}).items():
+        rows = [
+            [f"{value:g}", _number(e["pf"]), _number(e["beta"], ".3f"), _range(e["interval"]), _verdict(e)]
+            for value, e in zip(curve["values"], curve["system"], strict=True)
+        ]
+        yield f"Curve {name}"
+        yield from table_lines([[curve["vary"], "Pf", "beta", "95 % interval", "verdict"], *rows])
+        yield from [statement(curve, flow.setup.study.curves[name].unit), ""] if "crossings" in curve else ()
 
 
 def _second_method(results: dict[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -133,6 +145,8 @@ def _doubts(results: dict[str, Any]) -> Iterator[str]:
     entries += [(f"{method} {name}", entry) for name, entry in _named(second)[::-1]] if second else []
     entries += [(f"{key} {n}", e) for key in ("resonance", "interference") for n, e in results.get(key, {}).items()]
     entries += [("fault tree", results["fault_tree"])] if "fault_tree" in results else []
+    for curve in results.get("curves", {}).values():
+        entries += [(f"{curve['vary']} = {x:g}", e) for x, e in zip(curve["values"], curve["system"], strict=True)]
     concerned: dict[tuple[str, str], list[str]] = {}
     for name, entry in entries:
         for reason in entry.get("reasons", ()):
@@ -166,7 +180,7 @@ def print_summary(flow: Flow, results: dict[str, Any], ran: Collection[str], fre
     width = shutil.get_terminal_size().columns - 1 if sys.stdout.isatty() else 10_000
     doubts = [textwrap.fill(line, width, subsequent_indent="  ") for line in _doubts(results)]
     lines = ["", results["name"], *_probabilities(results), *_beside_the_default(results), *_linked(results)]
-    lines += [*doubts, *[""] * bool(doubts)]
+    lines += [*_curves(flow, results), *doubts, *[""] * bool(doubts)]
     text = "\n".join([*lines, *_test_data(results), *_surrogates(results), *_reuse(flow, results, ran, fresh)])
     text = "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
     print(text.replace("DOUBTFUL", "\033[1;33mDOUBTFUL\033[0m") if sys.stdout.isatty() else text)

@@ -8,6 +8,7 @@ import numpy as np
 
 from betaflow.arrays import Array
 from betaflow.errors import InputError, suggest
+from betaflow.model.responses import UpTo
 from betaflow.outputs import Output, Run
 from betaflow.study.responses import Response, parse_source
 from betaflow.study.solver import ProcessSolver
@@ -28,10 +29,20 @@ def extract(run: Run, responses: Mapping[str, Response]) -> dict[str, float]:
     extrema = {}
     for name, response in responses.items():
         try:
-            extrema[name] = _reduce(derive(run, name, response), response)
+            extrema[name] = _reduce(counted(run, name, response), response)
         except InputError as error:
             raise InputError(f"responses.{name}, run {run.id}: {error}") from None
     return extrema
+
+
+def counted(run: Run, name: str, response: Response) -> Output:
+    """The values that a response's extremum runs over."""
+    output = derive(run, name, response)
+    if output.values.size == 0 or (output.time is not None and not np.isfinite(output.time).all()):
+        return Output(np.empty(0))
+    if isinstance(response, UpTo) and output.time is not None:
+        output = _up_to(output, output.time, response.until)
+    return _within(output, *response.window) if response.window else output
 
 
 def derive(run: Run, name: str, response: Response) -> Output:
@@ -66,11 +77,7 @@ def _same_rows(one: Output, other: Output) -> bool:
 
 def _reduce(output: Output, response: Response) -> float:
     values, time = output.values, output.time
-    if values.size == 0 or (time is not None and not np.isfinite(time).all()):
-        return math.nan
-    if response.window:
-        values, time = _within(values, time, *response.window)
-    if not np.isfinite(values).all():
+    if values.size == 0 or not np.isfinite(values).all():
         return math.nan
     if response.extremum is None and np.ptp(values) > 0:
         raise InputError(
@@ -96,8 +103,35 @@ def _reduce(output: Output, response: Response) -> float:
     return float(values[-1])
 
 
-def _within(values: Array, time: Array | None, start: float, end: float) -> tuple[Array, Array]:
-    if time is None:
+def _rows(output: Output, rows: Array) -> Output:
+    time, ids = (None if each is None else each[rows] for each in (output.time, output.ids))
+    return Output(output.values[rows], time, ids, output.entity)
+
+
+def _up_to(output: Output, time: Array, end: float) -> Output:
+    """Between two steps a history is taken as straight, so that the result does not depend on where they fall."""
+    slack = _SAME_TIME * np.abs(time).max()
+    kept = np.flatnonzero(time <= end + slack)
+    if not len(kept):
+        raise InputError(f"the history only starts at the time {time.min():g}. Remove this value.")
+    last = time[kept].max()
+    if len(kept) == len(time) or last >= end - slack:
+        return _rows(output, kept)
+    following = time[time > last].min()
+    before, after = np.flatnonzero(time == last), np.flatnonzero(time == following)
+    if len(before) != len(after):  # a time that is printed twice, as at a jump
+        if output.ids is not None or min(len(before), len(after)) > 1:
+            return _rows(output, kept)
+        before, after = before[-1:], after[:1]
+    if output.ids is not None:
+        before, after = (rows[np.argsort(output.ids[rows], kind="stable")] for rows in (before, after))
+    cut, share = _rows(output, np.append(kept, before)), (end - last) / (following - last)
+    cut.values[len(kept) :] += share * (output.values[after] - output.values[before])
+    return replace(cut, time=np.append(time[kept], np.full(len(before), end)))
+
+
+def _within(output: Output, start: float, end: float) -> Output:
+    if (time := output.time) is None:
         raise InputError("a window needs times, and this output has none. Name its time column, or drop the window.")
     slack = _SAME_TIME * np.abs(time).max()
     inside = (time >= start - slack) & (time <= end + slack)
@@ -105,7 +139,7 @@ def _within(values: Array, time: Array | None, start: float, end: float) -> tupl
         raise InputError(
             f"no time lies in the window [{start:g}, {end:g}]; the times go from {time.min():g} to {time.max():g}."
         )
-    return values[inside], time[inside]
+    return _rows(output, inside)
 
 
 def even_outputs(spec: object, wanted: Collection[str]) -> set[str]:

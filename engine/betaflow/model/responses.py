@@ -18,6 +18,12 @@ from betaflow.study.responses import Response, parse_source
 from betaflow.study.solver import ExpressionSolver
 
 
+class UpTo(Response):
+    """A response of histories that are cut off at the time `until`. One without times stays as it is."""
+
+    until: float
+
+
 def names_in(name: str, response: Response) -> frozenset[str]:
     """The outputs, variables and responses that a response is made of."""
     expression = parse_source(response.source) if response.source else None

@@ -13,6 +13,7 @@ from betaflow.report.findings import Findings
 from betaflow.report.folder import WORKBOOK, file_of, write_files
 from betaflow.report.sections import (
     bounds,
+    curves,
     drivers,
     fault_tree,
     fits,
@@ -31,6 +32,7 @@ FOLDER = "report"
 FAULT_LOG = "logs/report.faults.log"
 _SECTIONS = {
     "Fault tree": fault_tree,
+    "Curves": curves,
     "What drives failure": drivers,
     "Responses and limits": limits,
     "How the modes overlap": overlap,

@@ -44,6 +44,10 @@ def solver_cost(setup: Setup, stages: Collection[str], retried: Collection[str])
         cost += f" Finding out whether the solver reads {', '.join(names)} may take a few runs, and change the design."
     if "refine" in stages:
         cost += f" Refinement may ask for up to {left} more (max_runs: {setup.budget.max_runs})."
+    if "curves" in stages and study.refines:
+        cost += f" The curves may ask for more, within the same max_runs of {setup.budget.max_runs}."
+    elif "curves" in stages:
+        cost += f" A curve's point that changes the solver's inputs may ask for {setup.budget.design_runs} more."
     if "hybrid" in stages:
         cost += f" The {study.hybrid.method} method may ask for up to {study.hybrid.max_runs} more."
     return cost

@@ -18,7 +18,7 @@ FORMAT = 1
 def run(job: Job) -> None:
     rows: list[Row] = []
     if job.study.is_table:
-        values = design_values(job, job.out, keep=True)
+        values = design_values(job, job.home, keep=True)
     else:
         runs_before(job)
         with open_ledger(job) as ledger:

@@ -62,7 +62,7 @@ def response_values(setup: Setup, run: Run, nominal: dict[str, float]) -> dict[s
 
 def _collapses(setup: Setup, failure: str | None, log: str | None) -> dict[str, float]:
     """1 for each way in which the solver failed and -1 for the others; NaN if it failed in none of them."""
-    folder = (setup.out / log).parent if log else None
+    folder = (setup.home / log).parent if log else None
     found = {
         name: failure is not None and is_collapse(each, failure, folder)
         for name, each in setup.responses.collapses.items()

@@ -47,7 +47,7 @@ def refinement_plan(setup: Setup, ledger: Ledger, selection: Sequence[Row], *, k
         places = [row.values for row in selection]
         return {"adopted": [asdict(entry) for entry in near if entry.values not in places], "rounds": []}
 
-    file = PlanFile(setup.out, "refinement", digest([question_key(setup), [asdict(row) for row in selection]]))
+    file = setup.plan_file("refinement", digest([question_key(setup), [asdict(row) for row in selection]]))
     return file, file.resume(start, keep=keep)
 
 
@@ -111,14 +111,15 @@ class _Enrichment:
         return len(values)
 
 
-def run(job: Job) -> None:
+def run(job: Job, allowance: int | None = None) -> None:
+    """A point of a curve is given its `allowance` of further runs, and needs no report on its fits."""
     study, selection, history = job.study, stored_selection(job), []
     settings = study.refinement or Refinement()
     runs_before(job)
     with open_ledger(job) as ledger:
         file, plan = refinement_plan(job, ledger, selection, keep=True)
         state, adopted = _Enrichment(job, ledger, selection), plan["adopted"]
-        problem, left = state.problem, runs_left(job, ledger, selection, adopted)
+        problem, left = state.problem, runs_left(job, ledger, selection, adopted) if allowance is None else allowance
         trainer = SurrogateTrainer(problem, design_candidates(job), study.seed, job.cores)
         values = [[entry["values"][name] for name in job.roles.inputs] for entry in adopted]
         state.add(values, [entry["given"] for entry in adopted], {}, "earlier", "Reading earlier runs")
@@ -144,7 +145,7 @@ def run(job: Job) -> None:
             file.save(plan)
             left -= state.add_round(plan["rounds"][-1], len(plan["rounds"]), left)
         confirm_withheld(job, ledger, LimitState(problem, surrogates, problem.system), runs)
-    for name, fitted in trainer.with_validation(surrogates).items():
+    for name, fitted in (trainer.with_validation(surrogates) if allowance is None else surrogates).items():
         path = job.out / layout.REFINED_SURROGATE.format(part=layout.slug(name))
         save_surrogates(path, name, job.roles.inputs, [fitted])
     write_frame(job.out / layout.REFINEMENT_RUNS, state.table)

@@ -4,11 +4,24 @@ from importlib.metadata import version
 from typing import Any
 
 from betaflow.files import read_json, write_json
+from betaflow.reliability.crossing import crossings
 from betaflow.stages import layout
 from betaflow.stages.setup import Job
 
 FORMAT = 1
 _FROM_SIMULATION = ("reliability", "hybrid", "possibility", "joint", "responses", "surrogates", "roles", "warnings")
+
+
+def _add_curves(job: Job, results: dict[str, Any]) -> None:
+    found, solver = read_json(job.out / layout.CURVES), results["reliability"]["solver"]
+    results["curves"], added = found["curves"], found["solver"]
+    solver |= {"runs": solver["runs"] + added["runs"], "for_curves": added["runs"]}
+    solver |= {"failed": solver["failed"] + len(added["failures"]), "failures": solver["failures"] + added["failures"]}
+    if "collapsed" in solver:
+        solver["collapsed"] += added["collapsed"]
+    if target := job.study.report.allowed_pf:
+        for curve in results["curves"].values():
+            curve |= {"target_pf": target, "crossings": crossings(curve["values"], curve["system"], target)}
 
 
 def run(job: Job) -> None:
@@ -22,6 +35,8 @@ def run(job: Job) -> None:
         results["reliability"]["refinement"] = {
             key: value for key, value in refinement.items() if key not in ("format", "run_ids")
         }
+    if study.curves:
+        _add_curves(job, results)
     if study.hybrid.method != "simulation":
         results["hybrid"][study.hybrid.method] = read_json(job.out / layout.HYBRID)
     products = {"resonance": layout.RESONANCE, "interference": layout.INTERFERENCE, "fault_tree": layout.FAULT_TREE}

@@ -11,7 +11,6 @@ from betaflow.errors import InputError
 from betaflow.files import digest, read_json
 from betaflow.outputs import Run
 from betaflow.runs.ledger import Entry, Ledger
-from betaflow.runs.plans import PlanFile
 from betaflow.sampling.augmentation import lacking_points, spread_subset
 from betaflow.solvers.table import load_runs
 from betaflow.stages import layout
@@ -156,8 +155,8 @@ def runs_against_cap(setup: Setup, rows: Sequence[Row]) -> int:
 
 def select_runs(setup: Setup, ledger: Ledger, *, keep: bool) -> list[Row]:
     """The same until another design is asked for, whatever the ledger gains meanwhile."""
-    plan = PlanFile(setup.out, "design", digest(design_settings(setup)))
-    values = design_values(setup, setup.out, keep=keep)
+    plan = setup.plan_file("design", digest(design_settings(setup)))
+    values = design_values(setup, setup.home, keep=keep)
     return [Row(**row) for row in plan.resume(lambda: list(map(asdict, _select(setup, ledger, values))), keep=keep)]
 
 

@@ -11,6 +11,7 @@ from betaflow.model.responses import Responses, build_responses
 from betaflow.model.roles import Evidence, Roles, assign_roles
 from betaflow.runs.evidence import NAME, EvidenceFile
 from betaflow.runs.fingerprint import current_fingerprint
+from betaflow.runs.plans import PlanFile
 from betaflow.runs.store import Store
 from betaflow.sampling.budget import Budget, plan_budget, require_enough
 from betaflow.solvers.inspection import check_solver, known_outputs, named_variables
@@ -37,6 +38,14 @@ class Setup:
     @property
     def folder(self) -> Path:
         return self.path.parent
+
+    @property
+    def home(self) -> Path:
+        """The output folder that holds the run store."""
+        return self.out
+
+    def plan_file(self, name: str, key: str) -> PlanFile:
+        return PlanFile(self.home, name, key)
 
     @property
     def called_solver(self) -> AnyCalledSolver:

@@ -1,5 +1,6 @@
 """Stage `simulate`: failure probabilities, verdicts, sensitivities and the responses' distributions."""
 
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from betaflow import progress
 from betaflow.files import read_json, write_json
 from betaflow.model.extraction import CUT_SHORT
+from betaflow.model.observations import Observations
+from betaflow.model.problem import Problem
 from betaflow.reliability.analysis import Analysis
 from betaflow.reliability.coverage import coverage_gaps
 from betaflow.reliability.distribution import response_distribution
@@ -19,8 +22,27 @@ from betaflow.stages.observations import all_observations, problem_of, run_rows
 from betaflow.stages.sample import merged_tally
 from betaflow.stages.setup import Job
 from betaflow.stages.surrogates import final_surrogates, quality, validation
+from betaflow.surrogates.fitted import Fitted
 
 FORMAT = 1
+
+
+def analysis_of(job: Job, problem: Problem, surrogates: Mapping[str, Fitted], runs: Observations) -> Analysis:
+    study, failed = job.study, [row for row in run_rows(job) if row[layout.FAILURE] and row[layout.ORIGIN] != "remote"]
+    unplaced = sum(not np.isfinite([row[name] for name in job.roles.inputs]).all() for row in failed)
+    lost = f"{unplaced} failed runs lack their inputs, so the region they leave unknown cannot be placed. Add them."
+    gaps = coverage_gaps(problem.inputs, runs) if study.is_table else []
+    return Analysis(
+        problem,
+        surrogates,
+        runs,
+        study.simulation,
+        study.seed,
+        advice_for(job),
+        gaps + [lost] * (unplaced > 0),
+        job.cores,
+        lambda total: progress.watcher.task("Simulating", total),
+    )
 
 
 def run(job: Job) -> None:
@@ -31,19 +53,7 @@ def run(job: Job) -> None:
     gaps = coverage_gaps(problem.inputs, runs) if study.is_table else []
     product: dict[str, Any] = {"format": FORMAT, "roles": roles_summary(job)}
     if study.failure_modes:
-        unplaced = sum(not np.isfinite(list(failure["inputs"].values())).all() for failure in solver["failures"])
-        lost = f"{unplaced} failed runs lack their inputs, so the region they leave unknown cannot be placed. Add them."
-        analysis = Analysis(
-            problem,
-            surrogates,
-            runs,
-            study.simulation,
-            study.seed,
-            advice_for(job),
-            gaps + [lost] * (unplaced > 0),
-            job.cores,
-            lambda total: progress.watcher.task("Simulating", total),
-        )
+        analysis = analysis_of(job, problem, surrogates, runs)
         product |= analysis.results(hybrid=study.has_intervals, tally=merged_tally(job))
         product["reliability"]["solver"] = solver
         for section in (product[key] for key in ("reliability", "hybrid") if key in product):

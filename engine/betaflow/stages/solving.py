@@ -8,7 +8,6 @@ from betaflow import progress
 from betaflow.errors import RunError
 from betaflow.outputs import Run
 from betaflow.runs.ledger import Ledger, RolesChanged
-from betaflow.runs.plans import PlanFile
 from betaflow.runs.runner import Runner
 from betaflow.runs.store import Store
 from betaflow.solvers.inspection import default_inputs, named_variables, sees_all_variables
@@ -19,7 +18,7 @@ from betaflow.stages.setup import Job, Setup
 @contextlib.contextmanager
 def open_ledger(setup: Setup, purpose: str = "") -> Iterator[Ledger]:
     spec = setup.called_solver
-    with Runner(spec, setup.folder, setup.out, setup.responses.outputs, setup.fingerprint, purpose) as runner:
+    with Runner(spec, setup.folder, setup.home, setup.responses.outputs, setup.fingerprint, purpose) as runner:
         runner.collapses = list(setup.study.collapses.values())
         named = named_variables(spec, setup.folder)
         yield Ledger(runner, setup.roles, named, default_inputs(spec), closed=not sees_all_variables(spec))
@@ -27,7 +26,7 @@ def open_ledger(setup: Setup, purpose: str = "") -> Iterator[Ledger]:
 
 def runs_before(setup: Setup, *, keep: bool = True) -> set[str]:
     """The ids of the runs that were in the ledger when the present question was first asked."""
-    store, plan = Store(setup.out, setup.fingerprint), PlanFile(setup.out, "question", question_key(setup))
+    store, plan = Store(setup.home, setup.fingerprint), setup.plan_file("question", question_key(setup))
     return set(plan.resume(lambda: {"earlier": sorted({*store.runs(), *store.sealed()})}, keep=keep)["earlier"])
 
 
@@ -36,7 +35,7 @@ def set_aside_for_retry(setup: Setup, run_ids: Collection[str]) -> None:
     with open_ledger(setup) as ledger:
         ledger.runner.forget(run_ids)
     earlier = runs_before(setup).difference(run_ids)
-    PlanFile(setup.out, "question", question_key(setup)).save({"earlier": sorted(earlier)})
+    setup.plan_file("question", question_key(setup)).save({"earlier": sorted(earlier)})
 
 
 def withheld_hint(setup: Setup, failure: str) -> str:

@@ -10,6 +10,7 @@ from betaflow.expressions import Expression
 from betaflow.study.analysis import Design, FailureMode, Hybrid, Refinement, Report, Simulation, Surrogates
 from betaflow.study.base import Section
 from betaflow.study.correlation import Correlation, MatrixFile
+from betaflow.study.curves import TIME, Curve
 from betaflow.study.data import DataFile
 from betaflow.study.fault_tree import FaultTree
 from betaflow.study.fuzzy import Fuzzy
@@ -56,6 +57,8 @@ class Study(Section):
     """`false` keeps the design fixed."""
     simulation: Simulation = Field(default_factory=Simulation)
     hybrid: Hybrid = Field(default_factory=Hybrid)
+    curves: dict[Name, Curve] = Field(default={}, max_length=20)
+    """The failure probability against time or a constant, by name."""
     resonance: dict[Name, Resonance] = {}
     """Resonance analyses by name."""
     interference: dict[Name, Interference] = {}
@@ -190,7 +193,18 @@ class Study(Section):
         self._check_laws()
         self._check_correlation()
         self._check_system()
+        self._check_curves()
         return self
+
+    def _check_curves(self) -> None:
+        for name, curve in self.curves.items():
+            if not self.failure_modes:
+                raise ValueError(f"curves.{name}: a curve needs failure_modes")
+            if curve.vary in self.variables and curve.vary not in self.constants:
+                raise ValueError(
+                    f"curves.{name}: '{curve.vary}' is not a constant. Make its mean or scatter one, and vary that"
+                )
+            _require(curve.vary, [*self.constants, TIME], f"curves.{name}.vary", "a constant, nor time")
 
     def _check_limit(self, name: str) -> None:
         mode, where = self.failure_modes[name], f"failure_modes.{name}"

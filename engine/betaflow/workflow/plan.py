@@ -26,6 +26,7 @@ _PRODUCTS = {
     "laws": [layout.LAWS],
     "suggest": [layout.NEXT_RUNS],
     "hybrid": [layout.HYBRID],
+    "curves": [layout.CURVES],
     "resonance": [layout.RESONANCE],
     "interference": [layout.INTERFERENCE],
     "fault_tree": [layout.FAULT_TREE, layout.FAULT_TREE_XML],
@@ -92,7 +93,8 @@ class Plan:
             laws = study.sections("variables", "correlation") | {"files": sorted(study.files)}
             self._add("laws", laws, self.of("simulate"))
         last = [self.tasks[name] for name in _PRODUCTS if name in self.tasks and name != "suggest"]
-        results = self._add("results", study.sections("name", "seed"), last)
+        target = {"target": study.report.allowed_pf} if study.curves else {}
+        results = self._add("results", study.sections("name", "seed") | target, last)
         self._add("report", study.sections(*type(study).model_fields), [results, *self.of("suggest")])
 
     def of(self, stage: str) -> list[Task]:
@@ -171,6 +173,9 @@ class Plan:
         self._add("simulate", settings | shown | study.sections("design"), fitted + shares + self.of("confirm"))
         if study.hybrid.method != "simulation":
             self._add("hybrid", study.sections("hybrid"), self.of("simulate"))
+        if study.curves:
+            points = {"curves": [[name, curve.vary, curve.values] for name, curve in study.curves.items()]}
+            self._add("curves", points | study.sections("variables"), self.of("simulate") + self.of("hybrid"))
 
     def _add_linked(self) -> None:
         study = self.setup.study

@@ -18,7 +18,7 @@ from betaflow.study.solver import CalledSolver
 from betaflow.workflow import cluster, execution, folder, stopping
 from betaflow.workflow.plan import Plan, Task
 
-_SENT = ("probe", "solve", "refine", "confirm", "hybrid", "sample", "simulate")
+_SENT = ("probe", "solve", "refine", "confirm", "hybrid", "curves", "sample", "simulate")
 _ONE_RUN_AT_A_TIME = ("probe", "solve", "confirm")
 
 prepared: "Flow | None" = None
@@ -119,7 +119,7 @@ class Flow:
     def threads(self, stage: str) -> int:
         if stage in _ONE_RUN_AT_A_TIME:
             return self._solver.cores
-        return max(self.cores, self._solver.cores if stage in ("refine", "hybrid") else 1)
+        return max(self.cores, self._solver.cores if stage in ("refine", "hybrid", "curves") else 1)
 
     def resources(self, stage: str) -> dict[str, Any]:
         study, budget, solver, jobs = self.setup.study, self.setup.budget, self._solver, len(self.plan.of(stage))
@@ -133,6 +133,9 @@ class Flow:
             doubted = len({*self.setup.roles.undecided, *self.setup.roles.withheld})
             return cluster.solving_resources(solver, 2 + 2 * doubted, 1, fits=stage == "confirm")
         runs = budget.max_runs - budget.design_runs if stage == "refine" else study.hybrid.max_runs
+        if stage == "curves":
+            points = sum(len(curve.values) for curve in study.curves.values())
+            runs = budget.max_runs if study.refines else points * budget.design_runs
         workers = self.threads(stage) // solver.cores
         return cluster.solving_resources(solver, runs, min(workers, solver.max_parallel or workers), fits=True)
 
