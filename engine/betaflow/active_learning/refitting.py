@@ -9,13 +9,16 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.special import stdtrit
 
+from betaflow.active_learning.competing_places import HotSpotSearch
 from betaflow.arrays import Array
 from betaflow.calibration import CONFIDENCE, RECENT_FORECASTS
+from betaflow.model.fields import FieldRuns
 from betaflow.model.observations import Observations
 from betaflow.model.problem import Problem
 from betaflow.reliability.proximity import Proximity, outlying, proximities
 from betaflow.surrogates.candidates import quick_candidates, validated
 from betaflow.surrogates.fitted import Fitted, Recipe, ranked
+from betaflow.surrogates.hot_spots import HotSpots
 from betaflow.surrogates.kriging import Kriging, NoPieces
 from betaflow.surrogates.training import TrainingSet, fit, fit_boundary, fit_process, transform_for
 from betaflow.surrogates.transforms import logarithm
@@ -73,8 +76,8 @@ def _overconfidence(near: Proximity, runs: Observations, response: str) -> float
     return float(np.sqrt(np.mean(np.minimum(scores**2, 25)))) if len(scores) else 1.0
 
 
-def _calibrated(fitted: Fitted, near: Proximity, overconfidence: float) -> Fitted:
-    fitted = fitted.calibrated(near.weights, overconfidence)
+def _calibrated(fitted: Fitted, near: Proximity, overconfidence: float, weights: Array | None = None) -> Fitted:
+    fitted = fitted.calibrated(near.weights if weights is None else weights, overconfidence)
     # The error's scale is known only from the runs near the limit, so Student's t takes the normal law's place.
     caution = min(stdtrit(max(near.near.sum(), 1), 0.975) / CONFIDENCE, 2) if np.isfinite(near.distances).any() else 1
     return replace(fitted, inflation=caution * fitted.inflation)
@@ -84,10 +87,18 @@ class SurrogateTrainer:
     """Fits that depend only on the runs and on `memory`, so that an interrupted refinement goes on as it would have.
 
     `initial` holds each response's candidates on the design. Under `auto`, Kriging and the kind that won there
-    stay in the race.
+    stay in the race. A response with one of the `fields` may be fitted by its hot spots.
     """
 
-    def __init__(self, problem: Problem, initial: Mapping[str, Sequence[Fitted]], seed: int, cores: int = 1) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        initial: Mapping[str, Sequence[Fitted]],
+        seed: int,
+        cores: int = 1,
+        fields: Mapping[str, FieldRuns] | None = None,
+    ) -> None:
+        self._fields = fields or {}
         self._problem, self._initial, self._seed, self._cores = problem, initial, seed, cores
         self._settings = problem.responses.surrogate
         self._samples: dict[str, TrainingSet] = {}
@@ -147,6 +158,18 @@ class SurrogateTrainer:
         self.memory[response] = {"raced": raced, "candidates": list(best.values())[:_SHORTLIST], "overfit": overfit}
         return found
 
+    def _by_places(self, name: str, scalars: Mapping[str, Fitted], near: Proximity, overconfidence: float) -> Fitted:
+        sample = self._samples[name]
+        field = self._fields[name].field(sample.points.x, sample.y) if name in self._fields else None
+        if field is None or self._problem.inputs.is_exhausted_by(sample.points):
+            return scalars[name]
+
+        def calibrated(spot: Fitted, weights: Array) -> Fitted:
+            return _calibrated(spot, near, overconfidence, weights)
+
+        memory = self.memory.setdefault(f"places of {name}", {})
+        return HotSpotSearch(self._problem, scalars, name, field, sample, calibrated, memory).surrogate()
+
     def surrogates(self, runs: Observations) -> dict[str, Fitted]:
         """The best surrogate of each response, calibrated. It updates `memory`."""
         samples = {name: training_set(self._problem, runs, name) for name in self._initial}
@@ -155,14 +178,15 @@ class SurrogateTrainer:
         self._samples = {n: replace(s, weights=near[n].weights, outlying=near[n].outlying) for n, s in samples.items()}
         scores = {name: _overconfidence(near[name], runs, name) for name in samples}
         best = self._each(lambda name: self._candidates(name, self._samples[name], pilots[name], scores[name])[0])
-        return {name: _calibrated(fitted, near[name], scores[name]) for name, fitted in best.items()}
+        scalars = {name: _calibrated(fitted, near[name], scores[name]) for name, fitted in best.items()}
+        return self._each(lambda name: self._by_places(name, scalars, near[name], scores[name]))
 
     def with_validation(self, surrogates: Mapping[str, Fitted]) -> dict[str, Fitted]:
         """The latest surrogates, each with its nested held-out predictions as the detail `held_out`."""
 
         def check(response: str) -> Fitted:
             fitted = nested = surrogates[response]
-            if len(fitted.observed) > len(self._initial[response][0].observed):
+            if isinstance(fitted, HotSpots) or len(fitted.observed) > len(self._initial[response][0].observed):
                 nested = validated(fitted, self._samples[response], self._settings(response), self._seed)
             return replace(fitted, details=fitted.details | {"held_out": nested.held_out})
 

@@ -65,6 +65,14 @@ def _curves(flow: Flow, results: dict[str, Any]) -> Iterator[str]:
         yield from [statement(curve, flow.setup.study.curves[name].unit), ""] if "crossings" in curve else ()
 
 
+def _places(results: dict[str, Any]) -> Iterator[str]:
+    lines = [
+        f"Where {name} fails: " + ", ".join(f"{e['entity']} {e['id']} (Pf {e['pf']:.2e})" for e in places[:3])
+        for name, places in results.get("locations", {}).items()
+    ]
+    yield from [*lines, ""] if lines else ()
+
+
 def _second_method(results: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """The name and results of the `hybrid.method` that ran beside the default; empty if there is none."""
     hybrid = results.get("hybrid", {})
@@ -122,6 +130,7 @@ def _surrogates(results: dict[str, Any]) -> Iterator[str]:
             yield f"Boundary where the {name}: learnt from {fit['runs']} runs, of which {fit['runs_failed']} failed so"
             continue
         form = fit["kind"] + ("" if fit["transform"] == "none" else f" of the {fit['transform'].replace('_', ' ')}")
+        form += f" at {fit['hot_spots']} hot spots" if "hot_spots" in fit else ""
         r2 = "" if fit["cv_r2"] is None else f" (R2 {fit['cv_r2']:.5f})"
         share = fit["cv_relative_error"]
         error = _number(fit["cv_rmse"], ".3g") + r2 if share is None else f"{100 * share:.2g} %"
@@ -180,7 +189,7 @@ def print_summary(flow: Flow, results: dict[str, Any], ran: Collection[str], fre
     width = shutil.get_terminal_size().columns - 1 if sys.stdout.isatty() else 10_000
     doubts = [textwrap.fill(line, width, subsequent_indent="  ") for line in _doubts(results)]
     lines = ["", results["name"], *_probabilities(results), *_beside_the_default(results), *_linked(results)]
-    lines += [*_curves(flow, results), *doubts, *[""] * bool(doubts)]
+    lines += [*_curves(flow, results), *_places(results), *doubts, *[""] * bool(doubts)]
     text = "\n".join([*lines, *_test_data(results), *_surrogates(results), *_reuse(flow, results, ran, fresh)])
     text = "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
     print(text.replace("DOUBTFUL", "\033[1;33mDOUBTFUL\033[0m") if sys.stdout.isatty() else text)

@@ -14,6 +14,7 @@ from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.system import Logic, modes_in
 from betaflow.surrogates.envelope import Envelope
 from betaflow.surrogates.fitted import Fitted
+from betaflow.surrogates.hot_spots import HotSpots
 from betaflow.surrogates.metamodel import Metamodel
 from betaflow.uncertainty.fuzzy import fuzzy_number
 from betaflow.uncertainty.space import EDGE, Points
@@ -130,7 +131,7 @@ class LimitState:
         return {
             response: Envelope.about(each.model.mean, each.features(typical)[0])
             for response, each in fitted.items()
-            if len(each.model.mean.centres)
+            if len(each.model.mean.centres) and not isinstance(each, HotSpots)
         }
 
     def mode_signs(self, points: Points, rng: np.random.Generator | None = None) -> dict[str, Array]:

@@ -52,6 +52,8 @@ class Findings:
     validation: Mapping[str, Any] = field(default_factory=dict)
     suggested: str | None = None
     """The file of points that the user should run next, if it has any."""
+    maps: Mapping[str, Any] = field(default_factory=dict)
+    """For each mode with locations: the `entity`, all `ids` with their `pf`, and the file with the `mesh`, if any."""
 
     @property
     def allowed_pf(self) -> float | None:

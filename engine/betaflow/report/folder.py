@@ -16,7 +16,7 @@ WORKBOOK = "tables.xlsx"
 _WRITTEN = ".written.json"
 
 
-def _stem(name: str) -> str:
+def safe_stem(name: str) -> str:
     """Safe as a file's name, a sheet's and in a link, and distinct also where case is ignored."""
     if re.fullmatch(r"[a-z0-9_-]{1,70}", name):
         return name
@@ -27,7 +27,9 @@ def file_of(block: Figure | Table | Attachment) -> str:
     """Its path within the folder."""
     if isinstance(block, Attachment):
         return block.filename
-    return f"figures/{_stem(block.name)}.svg" if isinstance(block, Figure) else f"tables/{_stem(block.name)}.csv"
+    return (
+        f"figures/{safe_stem(block.name)}.svg" if isinstance(block, Figure) else f"tables/{safe_stem(block.name)}.csv"
+    )
 
 
 def _columns(table: Table) -> dict[str, Sequence[Any]]:

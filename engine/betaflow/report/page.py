@@ -22,6 +22,7 @@ from betaflow.report.sections import (
     interference,
     limits,
     overlap,
+    places,
     provenance,
     resonance,
     runs,
@@ -33,6 +34,7 @@ FAULT_LOG = "logs/report.faults.log"
 _SECTIONS = {
     "Fault tree": fault_tree,
     "Curves": curves,
+    "Where it fails": places,
     "What drives failure": drivers,
     "Responses and limits": limits,
     "How the modes overlap": overlap,

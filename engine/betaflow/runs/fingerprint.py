@@ -52,6 +52,7 @@ def _digests(files: Mapping[str, Path]) -> dict[str, str]:
 def _identity(spec: Solver, folder: Path) -> dict[str, Any]:
     if isinstance(spec, BladeSolver | BliskSolver):
         settings = spec.model_dump(mode="json", include={"mesh", "mistuning"})
+        settings |= {"field": True} if isinstance(spec, BladeSolver) and spec.field else {}
         return {"version": model_version(spec.kind), "defaults": default_inputs(spec), **settings}
     if isinstance(spec, ExpressionSolver):
         return {"outputs": spec.outputs}

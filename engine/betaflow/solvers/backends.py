@@ -12,7 +12,7 @@ from typing import Any
 from betaflow.errors import InputError, RunError
 from betaflow.files import file_stamp
 from betaflow.solvers.attachments import attachments, content_digest, interpreter, model_file
-from betaflow.solvers.inspection import evaluation_order, model_inputs
+from betaflow.solvers.inspection import BLADE_FIELD, evaluation_order, model_inputs
 from betaflow.solvers.processes import Supervisor, helper_command
 from betaflow.solvers.record import INPUTS, LOG, save_outputs, seal
 from betaflow.study.solver import BladeSolver, BliskSolver, CommandSolver, ExpressionSolver, Mistuning, PythonSolver
@@ -52,12 +52,23 @@ def _expressions(spec: ExpressionSolver) -> Function:
     return model
 
 
+def _blade_with_field(inputs: Mapping[str, float], mesh: tuple[int, int, int] | None) -> dict[str, Any]:
+    """The field is a history of one time. It is 0 at the clamped root, whose edge is singular."""
+    import numpy as np
+
+    from betaflow.fe import blade, blade_model
+
+    stress, read = blade.stress_field(inputs, mesh).von_mises, blade_model.build(inputs, mesh).grid.read
+    field = {"time": blade.FLIGHT[[blade.TAKE_OFF], 0], "value": np.where(read, stress, 0)[None]}
+    return blade.solve(inputs, mesh) | {BLADE_FIELD: field}
+
+
 def _built_in(spec: BladeSolver | BliskSolver) -> Function:
     solve: Function
     if isinstance(spec, BladeSolver):
         from betaflow.fe import blade
 
-        solve = partial(blade.solve, mesh=spec.mesh)
+        solve = partial(_blade_with_field if spec.field else blade.solve, mesh=spec.mesh)
     else:
         from betaflow.fe import blisk
 

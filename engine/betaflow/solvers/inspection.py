@@ -13,6 +13,8 @@ from betaflow.solvers.sources import require_function
 from betaflow.solvers.templates import Field
 from betaflow.study.solver import BladeSolver, BliskSolver, CommandSolver, ExpressionSolver, PythonSolver, Solver
 
+BLADE_FIELD = "nodal_stress"
+
 
 def model_inputs(spec: BladeSolver | BliskSolver) -> Any:
     """The module that describes a built-in model."""
@@ -94,7 +96,7 @@ def default_inputs(spec: Solver) -> dict[str, float]:
 def known_outputs(spec: Solver) -> tuple[str, ...] | None:
     """The names of the outputs, if they are known before a run."""
     if isinstance(spec, BladeSolver | BliskSolver):
-        return tuple(model_inputs(spec).OUTPUTS)
+        return (*model_inputs(spec).OUTPUTS, *[BLADE_FIELD] * (isinstance(spec, BladeSolver) and spec.field))
     if isinstance(spec, ExpressionSolver):
         return tuple(spec.outputs)
     if isinstance(spec, CommandSolver) and all(entry.names or entry.columns for entry in spec.read):
@@ -107,4 +109,4 @@ def output_units(spec: Solver) -> dict[str, str]:
     if not isinstance(spec, BladeSolver | BliskSolver):
         return {}
     model = model_inputs(spec)
-    return {name: model.UNITS[name] for name in model.OUTPUTS}
+    return {name: model.UNITS[name] for name in model.OUTPUTS} | {BLADE_FIELD: "MPa"}

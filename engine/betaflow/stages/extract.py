@@ -101,7 +101,7 @@ def extrema_rows(setup: Setup, runs: Iterable[Run], peers: Iterable[Run] = ()) -
     return rows
 
 
-def near_runs(job: Job) -> Iterator[Run]:
+def near_runs(job: Setup) -> Iterator[Run]:
     """The collected runs, without the remote ones, which come last."""
     count = sum(row.origin != "remote" for row in stored_selection(job)) or None
     return islice(read_responses(job.out / layout.RESPONSES), count)

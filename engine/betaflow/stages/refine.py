@@ -20,6 +20,7 @@ from betaflow.runs.probing import unconfirmed
 from betaflow.stages import layout
 from betaflow.stages.confirm import confirm_withheld
 from betaflow.stages.extract import extrema_rows, near_runs, outline, response_column
+from betaflow.stages.fields import Fields
 from betaflow.stages.frames import write_frame
 from betaflow.stages.hypercube import id_column, input_space
 from betaflow.stages.observations import design_observations, forecast_columns, problem_of, responses_in
@@ -65,7 +66,8 @@ class _Enrichment:
         self.problem = problem_of(job)
         self.runs: Observations = design_observations(job, self.problem.inputs)
         self.ids: list[str] = []
-        self._peers = [outline(run) for run in near_runs(job)]
+        self.fields = Fields.for_fitting(job)
+        self._peers = [outline(run) for run in self.fields.noting(near_runs(job))]
         responses = [response_column(job, name) for name in job.responses.names]
         names = [id_column(job), *job.roles.inputs, *responses, layout.FAILURE, layout.LOG, layout.ORIGIN]
         names += [column for response in job.responses.fitted for column in forecast_columns(response)]
@@ -89,7 +91,7 @@ class _Enrichment:
             replace(ledger.runner.load(point), id=str(number), inputs=ledger.point(row))
             for number, (point, row) in enumerate(zip(given, values, strict=True), first)
         )
-        rows = extrema_rows(job, solved, self._peers)
+        rows = extrema_rows(job, self.fields.noting(solved), self._peers)
         frame = {name: [row[name] for row in rows] for name in rows[0]} | {layout.ORIGIN: [origin] * count}
         unknown = np.full((count, 2), np.nan)
         expected = {name: np.array(predicted.get(name, unknown), dtype=float)[:count] for name in job.responses.fitted}
@@ -120,7 +122,7 @@ def run(job: Job, allowance: int | None = None) -> None:
         file, plan = refinement_plan(job, ledger, selection, keep=True)
         state, adopted = _Enrichment(job, ledger, selection), plan["adopted"]
         problem, left = state.problem, runs_left(job, ledger, selection, adopted) if allowance is None else allowance
-        trainer = SurrogateTrainer(problem, design_candidates(job), study.seed, job.cores)
+        trainer = SurrogateTrainer(problem, design_candidates(job), study.seed, job.cores, state.fields)
         values = [[entry["values"][name] for name in job.roles.inputs] for entry in adopted]
         state.add(values, [entry["given"] for entry in adopted], {}, "earlier", "Reading earlier runs")
         for number, each in enumerate(plan["rounds"], 1):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -75,9 +76,15 @@ def _seconds(job: Job) -> dict[str, float]:
     return seconds
 
 
+def _mesh_path(job: Job, name: str) -> Path:
+    return (job.folder if job.study.is_table else job.out) / name
+
+
 def findings_of(job: Job) -> Findings:
     results, fitted = job.out / layout.RESULTS, bool(job.study.analysed_responses)
     suggested = job.study.suggests and len((job.out / layout.NEXT_RUNS).read_bytes().splitlines()) > 1
+    simulation = read_json(job.out / layout.SIMULATION) if fitted else {}
+    maps = simulation.get("maps", {})
     return Findings(
         job.study,
         read_json(results),
@@ -86,8 +93,9 @@ def findings_of(job: Job) -> Findings:
         _seconds(job),
         (job.out / layout.stamp("report")).parent,
         _runs(job) if fitted else None,
-        read_json(job.out / layout.SIMULATION)["validation"] if fitted else {},
+        simulation.get("validation", {}),
         layout.NEXT_RUNS if suggested else None,
+        {name: each | {"mesh": each["mesh"] and _mesh_path(job, each["mesh"])} for name, each in maps.items()},
     )
 
 

@@ -10,6 +10,7 @@ from betaflow.stages.setup import Job
 
 FORMAT = 1
 _FROM_SIMULATION = ("reliability", "hybrid", "possibility", "joint", "responses", "surrogates", "roles", "warnings")
+_OF_PLACES = ("locations", "peaks")
 
 
 def _add_curves(job: Job, results: dict[str, Any]) -> None:
@@ -29,7 +30,7 @@ def run(job: Job) -> None:
     results: dict[str, Any] = {"format": FORMAT, "name": study.name}
     if study.analysed_responses:
         simulation = read_json(job.out / layout.SIMULATION)
-        results |= {key: simulation[key] for key in _FROM_SIMULATION if key in simulation}
+        results |= {key: simulation[key] for key in (*_FROM_SIMULATION, *_OF_PLACES) if key in simulation}
     if study.refines:
         refinement = read_json(job.out / layout.REFINEMENT)
         results["reliability"]["refinement"] = {

@@ -19,6 +19,7 @@ from betaflow.stages import layout
 from betaflow.stages.accounting import roles_summary, solver_summary
 from betaflow.stages.advice import advice_for
 from betaflow.stages.observations import all_observations, problem_of, run_rows
+from betaflow.stages.places import places_of
 from betaflow.stages.sample import merged_tally
 from betaflow.stages.setup import Job
 from betaflow.stages.surrogates import final_surrogates, quality, validation
@@ -58,6 +59,7 @@ def run(job: Job) -> None:
         product["reliability"]["solver"] = solver
         for section in (product[key] for key in ("reliability", "hybrid") if key in product):
             section["modes"] = {name: section["modes"][name] for name in study.failure_modes}
+        product |= places_of(job, problem, surrogates, runs, product["reliability"]["modes"])
         if study.hybrid.alpha_cuts:
             product["possibility"] = [analysis.possibility(alpha) for alpha in sorted(set(study.hybrid.alpha_cuts))]
 
@@ -79,7 +81,7 @@ def run(job: Job) -> None:
         name: quality({part: surrogates[part] for part in job.responses.parts(name)}, name, each)
         for name, each in series.items()
     }
-    product["warnings"] = read_json(job.out / layout.WARNINGS) + gaps
+    product["warnings"] = read_json(job.out / layout.WARNINGS) + gaps + product.get("warnings", [])
     if crashed := solver["failed"] - solver.get("collapsed", 0):
         product["warnings"].append(f"{crashed} of {solver['runs']} solver runs failed.")
     if any(failure["reason"].startswith(CUT_SHORT) for failure in solver["failures"]):

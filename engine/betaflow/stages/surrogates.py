@@ -12,8 +12,10 @@ from betaflow.model.observations import Observations
 from betaflow.model.problem import Problem
 from betaflow.reliability.proximity import proximities
 from betaflow.stages import layout
+from betaflow.stages.fields import Fields
 from betaflow.stages.setup import Setup
 from betaflow.surrogates.fitted import Fitted
+from betaflow.surrogates.hot_spots import HotSpots
 from betaflow.surrogates.storage import load_surrogates
 
 
@@ -31,7 +33,10 @@ def final_surrogates(setup: Setup, problem: Problem, runs: Observations) -> dict
     """Refinement has made its choice already. On a fixed design it is made here, where the limits are known."""
     if setup.study.refines:
         return {name: found[0] for name, found in _load(setup, layout.REFINED_SURROGATE).items()}
-    return SurrogateTrainer(problem, design_candidates(setup), setup.study.seed).surrogates(runs)
+    fields = Fields.for_fitting(setup).read()
+    trainer = SurrogateTrainer(problem, design_candidates(setup), setup.study.seed, fields=fields)
+    found = trainer.surrogates(runs)
+    return trainer.with_validation(found) if any(isinstance(each, HotSpots) for each in found.values()) else found
 
 
 def validation(problem: Problem, surrogates: Mapping[str, Fitted], runs: Observations) -> dict[str, dict[str, Array]]:

@@ -60,6 +60,8 @@ class BladeSolver(CalledSolver):
     kind: Literal["blade"]
     mesh: tuple[Count, Count, Count] | None = None
     """Elements along the chord, through the thickness and along the span."""
+    field: bool = False
+    """Also give `nodal_stress`: the von Mises stress of each node at take-off. A run then takes half as long again."""
 
 
 class Mistuning(Section):

@@ -10,6 +10,7 @@ from betaflow.arrays import Array
 from betaflow.errors import InputError
 from betaflow.study.analysis import Search, Surrogate
 from betaflow.surrogates.fitted import Fitted, Recipe, ranked
+from betaflow.surrogates.hot_spots import HotSpots
 from betaflow.surrogates.kriging import PIECEWISE, NoPieces
 from betaflow.surrogates.polynomial import quadratic_size
 from betaflow.surrogates.training import TrainingSet, fit, fit_boundary, fit_process, validate
@@ -77,8 +78,7 @@ def in_pieces(like: Recipe, sample: TrainingSet, trends: Collection[str] = PIECE
     return found
 
 
-def _kriging(sample: TrainingSet, settings: Surrogate, limits: Sequence[float]) -> list[Fitted]:
-    """First the features and transform, with a sparse trend; then other kernels and trends for the best of those."""
+def _in_each_scale(sample: TrainingSet, settings: Surrogate) -> list[Fitted]:
     recipes = []
     for features in _feature_sets(sample):
         base = Recipe("kriging", features, kernel="matern52", trend="sparse")
@@ -86,7 +86,20 @@ def _kriging(sample: TrainingSet, settings: Surrogate, limits: Sequence[float]) 
         if settings.transform == "auto" and shifted_logarithm(sample.features(base), sample.y)[1] > 3:
             transforms.append("shifted_log")
         recipes += [replace(base, transform=transform) for transform in transforms]
-    found = [fit_process(recipe, sample) for recipe in recipes]
+    return [fit_process(recipe, sample) for recipe in recipes]
+
+
+def smooth_candidates(sample: TrainingSet, limits: Sequence[float] = ()) -> list[Fitted]:
+    """A short race, for the many places of a field, each of which is smooth."""
+    found = _in_each_scale(sample, Surrogate())
+    if is_exact(leader := ranked(found, sample.weights, limits)[0]):
+        return found
+    return [*found, fit_process(replace(leader.recipe, kernel="gaussian", trend="linear"), sample)]
+
+
+def _kriging(sample: TrainingSet, settings: Surrogate, limits: Sequence[float]) -> list[Fitted]:
+    """First the features and transform, with a sparse trend; then other kernels and trends for the best of those."""
+    found = _in_each_scale(sample, settings)
     leaders = ranked(found, sample.weights, limits)[:2]
     if is_exact(leaders[0]):
         return found
@@ -148,6 +161,13 @@ def quick_candidates(
 
 
 def validated(fitted: Fitted, sample: TrainingSet, settings: Surrogate, seed: int) -> Fitted:
+    if isinstance(fitted, HotSpots):
+        own = [
+            replace(sample, y=spot.observed, remote=sample.remote if spot.recipe.remote else None)
+            for spot in fitted.spots
+        ]
+        spots = [s if is_exact(s) else validated(s, o, settings, seed) for s, o in zip(fitted.spots, own, strict=True)]
+        return HotSpots.of(spots, fitted.sign, fitted.observed)
     return validate(fitted, sample, _search(settings), seed)
 
 

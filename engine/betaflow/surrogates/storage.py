@@ -14,6 +14,7 @@ from betaflow.surrogates.classifier import Classifier
 from betaflow.surrogates.ensemble import Ensemble
 from betaflow.surrogates.expansion import Expansion, Partition
 from betaflow.surrogates.fitted import Fitted, Recipe
+from betaflow.surrogates.hot_spots import HotSpots
 from betaflow.surrogates.kriging import Kriging
 from betaflow.surrogates.roughness import Roughness
 from betaflow.surrogates.transforms import Transform
@@ -23,7 +24,7 @@ _RENAMED = {"flattery": "optimism"}
 """Fields of format 1."""
 _TYPES = {
     kind.__name__: kind
-    for kind in (Classifier, Fitted, Recipe, Transform, Kriging, Roughness, Ensemble, Expansion, Partition)
+    for kind in (Classifier, Fitted, HotSpots, Recipe, Transform, Kriging, Roughness, Ensemble, Expansion, Partition)
 }
 
 

@@ -9,7 +9,7 @@ from betaflow.report.drawing import svg
 from betaflow.report.drawing.svg import Drawing, element, label, trace
 
 # Ten steps of viridis, whose lightness rises steadily.
-_COLOURS = (
+COLOURS = (
     "#440154",
     "#482878",
     "#3e4989",
@@ -62,15 +62,15 @@ def _outline(corners: Sequence[Corner]) -> str:
 
 def _face(rim: Array, fine: bool) -> str:
     """The lowest band fills the face, and each higher one is painted over it."""
-    corners, centre, last = rim.tolist(), (_TO_CENTRE @ rim).tolist(), len(_COLOURS) - 1
+    corners, centre, last = rim.tolist(), (_TO_CENTRE @ rim).tolist(), len(COLOURS) - 1
     if fine:
-        colour = _COLOURS[int(np.clip(centre[2], 0, last))]
+        colour = COLOURS[int(np.clip(centre[2], 0, last))]
         return element("path", d=_outline(corners[::2]), fill=colour, stroke=colour, stroke_width=0.4)
     levels = np.clip([*rim[:, 2], centre[2]], 0, last).astype(int)
-    parts = [element("path", d=_outline(corners), fill=_COLOURS[levels.min()])]
+    parts = [element("path", d=_outline(corners), fill=COLOURS[levels.min()])]
     for level in range(levels.min() + 1, levels.max() + 1):
         pieces = [_above([corners[side - 1], corners[side], centre], level) for side in range(8)]
-        parts.append(element("path", d="".join(map(_outline, filter(None, pieces))), fill=_COLOURS[level]))
+        parts.append(element("path", d="".join(map(_outline, filter(None, pieces))), fill=COLOURS[level]))
     return "".join(parts) + element("path", d=_outline(corners), fill="none", stroke="#26303c", stroke_width=0.35)
 
 
@@ -83,12 +83,12 @@ def _projected(nodes: Array, azimuth: float) -> Array:
 
 
 def _key(top: float, title: str) -> str:
-    step = (_HEIGHT - 40) / len(_COLOURS)
+    step = (_HEIGHT - 40) / len(COLOURS)
     parts = [
         element("rect", y=_HEIGHT - 20 - (band + 1) * step, width=14, height=step + 0.3, fill=colour)
-        for band, colour in enumerate(_COLOURS)
+        for band, colour in enumerate(COLOURS)
     ]
-    ticks = {band: f"{top * band / len(_COLOURS):g}" for band in range(0, len(_COLOURS) + 1, 2)}
+    ticks = {band: f"{top * band / len(COLOURS):g}" for band in range(0, len(COLOURS) + 1, 2)}
     size = min(svg.SIZE, _TICK_ROOM / max(svg.width_of(text, 1) for text in ticks.values()))  # digits cannot be dropped
     parts += [label(19, _HEIGHT - 20 - band * step, text, size=size, fill=svg.GREY) for band, text in ticks.items()]
     turned = f"translate(60  {_HEIGHT / 2:g}) rotate(-90)"
@@ -104,7 +104,7 @@ def contours(nodes: Array, cells: Array, values: Array, peak: float, title: str,
     zoom = min(float(np.min([room - 16, _HEIGHT - 10] / np.ptp(seen[:, :2], axis=0))) for seen in views)
     parts = []
     for place, seen in enumerate(views):
-        rims = np.column_stack([zoom * seen[:, :2], values / top * len(_COLOURS)])[faces]
+        rims = np.column_stack([zoom * seen[:, :2], values / top * len(COLOURS)])[faces]
         x, y = rims[..., 0], rims[..., 1]
         facing = np.flatnonzero((x * np.roll(y, -1, axis=1) - y * np.roll(x, -1, axis=1)).sum(axis=1) < 0)
         far_first = facing[np.argsort(seen[faces[facing], 2].mean(axis=1), kind="stable")]

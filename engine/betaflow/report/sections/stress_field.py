@@ -10,6 +10,7 @@ import numpy as np
 from betaflow.arrays import Array
 from betaflow.fe import blade_inputs
 from betaflow.files import atomic, digest
+from betaflow.readers.mesh import Cells, Mesh, vtu_text
 from betaflow.report import laws, text
 from betaflow.report.blocks import Attachment, Figure, Section
 from betaflow.report.drawing.contours import contours
@@ -18,7 +19,6 @@ from betaflow.runs.fingerprint import fingerprint
 from betaflow.study.solver import BladeSolver
 
 FORMAT = 1
-_QUADRATIC_HEXAHEDRON = 25
 Field = Mapping[str, Array]
 """`nodes`, `cells`, `von_mises`, and whether stress is `read` at a node."""
 
@@ -51,27 +51,19 @@ def _figure(field: Field, width: float) -> Figure:
     return Figure("stress-field", "Stress field of the blade", drawing, caption)
 
 
-def _array(name: str, values: Array, components: int = 1) -> str:
-    kind = "Float64" if values.dtype.kind == "f" else "Int64"
-    numbers = " ".join(map(repr, values.ravel().tolist()))
-    head = f'type="{kind}" Name="{name}" NumberOfComponents="{components}" format="ascii"'
-    return f"<DataArray {head}>\n{numbers}\n</DataArray>"
+def _mesh(field: Field) -> Mesh:
+    nodes, cells = field["nodes"], field["cells"]
+    return Mesh(nodes, np.arange(len(nodes)), (Cells("hexahedron20", cells, np.arange(len(cells))),))
+
+
+def blade_mesh(findings: Findings, solver: BladeSolver) -> Mesh:
+    """At the variables' medians, with its nodes numbered from 0."""
+    return _mesh(_field(findings, solver))
 
 
 def _vtu(field: Field) -> Attachment:
-    nodes, cells = field["nodes"], field["cells"]
-    lines = [
-        '<?xml version="1.0"?>',
-        '<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian"><UnstructuredGrid>',
-        f'<Piece NumberOfPoints="{len(nodes)}" NumberOfCells="{len(cells)}">',
-        f'<PointData Scalars="von_mises">{_array("von_mises", field["von_mises"])}</PointData>',
-        f"<Points>{_array('Points', nodes, 3)}</Points>",
-        f"<Cells>{_array('connectivity', cells)}",
-        _array("offsets", cells.shape[1] * np.arange(1, len(cells) + 1)),
-        f"{_array('types', np.full(len(cells), _QUADRATIC_HEXAHEDRON)).replace('Int64', 'UInt8')}</Cells>",
-        "</Piece></UnstructuredGrid></VTKFile>\n",
-    ]
-    return Attachment("stress_field.vtu", "The stress field for ParaView, in mm and MPa", "\n".join(lines))
+    content = vtu_text(_mesh(field), {"von_mises": field["von_mises"]}, {})
+    return Attachment("stress_field.vtu", "The stress field for ParaView, in mm and MPa", content)
 
 
 def blade_field(section: Section, findings: Findings, width: float) -> None:
