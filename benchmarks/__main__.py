@@ -10,6 +10,7 @@ NAMES = (
     "blade_study",
     "reruns",
     "scaling",
+    "fields",
     "command_overhead",
     "reading",
     "result_files",

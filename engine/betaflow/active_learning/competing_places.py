@@ -21,6 +21,7 @@ from betaflow.surrogates.training import TrainingSet, fit_process, transform_for
 
 _ALIKE = ((0.998, 24), (0.98, 24), (0.9, 64))
 """Columns with this correlation make one hot spot, if that gives no more than so many. The kinks within are slight."""
+_WANDERING = 0.75  # hot spots for each run, beyond which the peak moves freely and has none
 _MOST_SPOTS = 64
 _GROWTH = 1.5  # a choice is made anew once the runs have grown by this factor
 _HOPELESS = 3.0  # a spot whose held-out error is so many times the scalar fit's ends the attempt
@@ -101,11 +102,14 @@ class HotSpotSearch:
         return self._calibrated(fitted, weights), weights
 
     def _leading_groups(self) -> list[tuple[int, Array]]:
-        """Of the columns that lead in some run, those that do so near the limit first. None if there are too many."""
+        """Of the columns that lead in some run, those that do so near the limit first. Empty if there are too many."""
         leaders, which = np.unique(self._field.severity.argmax(axis=1), return_inverse=True)
         seeds = leaders[np.argsort(-np.bincount(which, self._sample.weights), kind="stable")]
         for correlation, most in _ALIKE:
-            if len(groups := list(_alike(self._field.severity, leaders, seeds, correlation))) <= most:
+            groups = list(_alike(self._field.severity, leaders, seeds, correlation))
+            if len(groups) > _WANDERING * len(self._sample.y):
+                break
+            if len(groups) <= most:
                 return groups
         return []
 

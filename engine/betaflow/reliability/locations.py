@@ -72,22 +72,22 @@ def _pivots(severity: Array, importance: Array, tolerance: float) -> list[int]:
 
 
 def _reduced(severity: Array, importance: Array, sample: TrainingSet, scatter: float) -> _ReducedField:
+    pivots, ones = _pivots(severity, importance, _SPANNED * scatter), np.ones(len(severity))
+    observed = np.column_stack([ones, severity[:, pivots]])
+    sizes = np.abs(observed).max(axis=0)
+    inverse = np.linalg.pinv(observed / sizes) / sizes[:, None]
+    coefficients, leverage = inverse @ severity, np.einsum("ij,ji->i", observed, inverse)
+    # What the anchors miss of a run would have been larger by this much without that run.
+    missed = (severity - observed @ coefficients) * (leverage / np.maximum(1 - leverage, 1e-3))[:, None]
+    if np.average(missed.std(axis=0), weights=importance**2) > _VAGUE * scatter:
+        raise Unpredictable
     anchors: list[Fitted] = []
-    for column in _pivots(severity, importance, _SPANNED * scatter):
+    for column in pivots:
         own = replace(sample, y=severity[:, column].copy(), remote=None)
         anchors.append(anchor := ranked(smooth_candidates(own), sample.weights)[0])
         if len(anchors) == 1 and np.std(own.y - anchor.held_out) > _ERRATIC * own.y.std():
             raise Unpredictable
-    ones = np.ones(len(severity))
-    observed, held_out = (
-        np.column_stack([ones, *(getattr(a, key) for a in anchors)]) for key in ("observed", "held_out")
-    )
-    sizes = np.abs(observed).max(axis=0)
-    inverse = np.linalg.pinv(observed / sizes) / sizes[:, None]
-    coefficients, leverage = inverse @ severity, np.einsum("ij,ji->i", observed, inverse)
-    # What the anchors miss of a run would have been larger without that run.
-    missed = (severity - observed @ coefficients) * (leverage / np.maximum(1 - leverage, 0.05))[:, None]
-    expected = held_out @ coefficients - missed
+    expected = np.column_stack([ones, *(anchor.held_out for anchor in anchors)]) @ coefficients - missed
     errors = (severity - severity.max(axis=1)[:, None]) - (expected - expected.max(axis=1)[:, None])
     return _ReducedField(anchors, coefficients.T, np.sqrt(np.average(errors**2, axis=0, weights=sample.weights)))
 

@@ -1,7 +1,7 @@
 """Stage `curves`: each point goes through the study's own stages, one after the other, since they share runs."""
 
 import shutil
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -39,8 +39,8 @@ def _last_time(job: Job, curve: str) -> float:
     rules = {name: rule for name, rule in job.responses.extracted.items() if name in job.responses.fitted}
     ends, nominal = [], nominal_values(job)
     for run in near_runs(job):
-        run.inputs.update(nominal | run.inputs)
-        outputs = [derive(run, name, rule) for name, rule in rules.items() if rule.extremum and not run.failure]
+        known = replace(run, inputs=nominal | run.inputs)
+        outputs = [derive(known, name, rule) for name, rule in rules.items() if rule.extremum and not run.failure]
         ends += [float(output.time.max()) for output in outputs if output.time is not None and output.time.size]
     if not ends:
         raise InputError(f"curves.{curve}: no response in use comes from a history. Name the outputs' time column.")
