@@ -90,7 +90,7 @@ def test_past_the_size_limit_the_extremum_is_fitted_and_the_results_say_so(analy
 def test_common_times_lose_no_peak_and_rows_may_come_in_any_order(extremum):
     rng, gathered, peaks = np.random.default_rng(0), FieldRuns(Response(extremum=extremum)), []
     for run in range(30):
-        time = np.repeat(np.sort(rng.random(rng.integers(2, 40))), 3)
+        time = np.repeat(np.sort(rng.random(rng.integers(2, 40) if run % 7 else 2500)), 3)
         ids, order = np.resize([9, 4, 6], len(time)), rng.permutation(len(time))
         values = rng.standard_normal(len(time)) * ids
         gathered.add([run], Output(values[order], time[order], ids[order], "node"))

@@ -1,5 +1,6 @@
 """Finding the places and times that compete for an extremum, and whether fitting them apart does better."""
 
+import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, replace
 from typing import Any
@@ -16,7 +17,7 @@ from betaflow.reliability.subset_simulation import FLOOR, subset_simulation
 from betaflow.surrogates.candidates import smooth_candidates
 from betaflow.surrogates.fitted import Fitted, Recipe, ranked
 from betaflow.surrogates.hot_spots import HotSpots
-from betaflow.surrogates.kriging import Kriging
+from betaflow.surrogates.kriging import Kriging, NoPieces
 from betaflow.surrogates.training import TrainingSet, fit_process, transform_for
 
 _ALIKE = ((0.998, 24), (0.98, 24), (0.9, 64))
@@ -87,7 +88,9 @@ class HotSpotSearch:
         holds = recipe.transform == "none" or (transform.side and all(map(transform.holds, self._limits)))
         if not holds or len(sample.y) >= _GROWTH * known["raced"]:
             return None
-        return fit_process(recipe, sample, last=np.array(known["tuning"]))
+        with contextlib.suppress(NoPieces):
+            return fit_process(recipe, sample, last=np.array(known["tuning"]))
+        return None
 
     def _spot(self, seed: int, members: Array) -> tuple[Fitted, Array]:
         """The fit of a group's extremum, and weights that favour the runs near the limit in which it leads."""

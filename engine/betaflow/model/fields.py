@@ -12,7 +12,7 @@ from betaflow.study.responses import Response
 MOST_VALUES_IN_A_RUN = 200_000
 MOST_VALUES = 50_000_000
 """Of one response, in all runs together. They take 400 MB."""
-_MOST_COMMON_TIMES = 100
+_MOST_STEPS, _MOST_COMMON_TIMES = 2000, 100
 _SAME_TIME = 1e-6  # of the last time: files print times to about seven digits
 _SIDES = {"max": (1,), "min": (-1,), "abs_max": (1, -1)}
 
@@ -67,6 +67,17 @@ def _over_time(grid: _Grid, sides: Sequence[int]) -> _Grid:
     return replace(grid, values=np.array([side * (side * grid.values).max(axis=0) for side in sides]), times=None)
 
 
+def _coarser(grid: _Grid, times: Array, sides: Sequence[int]) -> _Grid:
+    """The extremes in as many equal stretches of time as there is room for."""
+    count = min(_MOST_COMMON_TIMES, MOST_VALUES_IN_A_RUN // (len(grid.ids) * len(sides)))
+    if count < 2:
+        return _over_time(grid, sides)
+    edges = np.linspace(times[0], times[-1], count + 1)
+    cells = np.stack([side * _in_cells(side * grid.values, times, edges[1:-1]) for side in sides], axis=1)
+    middles = np.repeat((edges[1:] + edges[:-1]) / 2, len(sides))
+    return replace(grid, values=cells.reshape(len(middles), -1), times=middles)
+
+
 def _in_cells(severity: Array, times: Array, edges: Array) -> Array:
     """The largest value, (cells, places), of a history that is straight between its steps, in each stretch of time.
 
@@ -77,7 +88,8 @@ def _in_cells(severity: Array, times: Array, edges: Array) -> Array:
     share = np.clip(steps - before, 0, 1)[:, None]
     at_edges = np.minimum((1 - share) * severity[before] + share * severity[before + 1], severity.max(axis=0))
     cells = np.maximum(np.vstack([severity[:1], at_edges]), np.vstack([at_edges, severity[-1:]]))
-    np.maximum.at(cells, np.searchsorted(edges, times), severity)
+    held, starts = np.unique(np.searchsorted(edges, times), return_index=True)
+    cells[held] = np.maximum(cells[held], np.maximum.reduceat(severity, starts))
     return cells
 
 
@@ -104,8 +116,12 @@ class FieldRuns:
             return
         grid = _grid(output)
         self.has_places |= grid is None or grid.ids[0] != grid.ids[-1]
-        if grid and grid.values.size > MOST_VALUES_IN_A_RUN and len(grid.values) > 1:
-            grid = _over_time(grid, self._sides)
+        if (
+            grid
+            and grid.times is not None
+            and (grid.values.size > MOST_VALUES_IN_A_RUN or len(grid.times) > _MOST_STEPS)
+        ):
+            grid = _coarser(grid, grid.times, self._sides)
         if grid:
             self._ids = self._ids if np.array_equal(self._ids, grid.ids) else grid.ids
             grid, self._size = replace(grid, ids=self._ids), self._size + grid.values.size

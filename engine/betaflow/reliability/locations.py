@@ -18,17 +18,20 @@ from betaflow.reliability.population import Band, populate
 from betaflow.reliability.screening import Level, critical_severity, screen
 from betaflow.surrogates.candidates import smooth_candidates
 from betaflow.surrogates.fitted import Fitted, ranked
-from betaflow.surrogates.training import TrainingSet
+from betaflow.surrogates.kriging import PIECEWISE
+from betaflow.surrogates.training import TrainingSet, fit_process
 from betaflow.uncertainty.space import Points
 
-LISTED = 100
+LISTED = 1000
 """So many of the likeliest places get an interval."""
 _SAMPLES = 40_000
 _FURTHER_OUT = 2.5  # in the screened index, beyond the mode's own: such a place has under a thousandth of its Pf
 _MOST_ANCHORS = 40
-_SPANNED = 2e-3  # of the response's scatter: what the anchors may leave of a critical place
+_SPANNED = 4e-3  # of the response's scatter: what the anchors may leave of a critical place
 _ERRATIC = 0.7  # the held-out error of an anchor, over its own scatter, from which on places cannot be predicted
 _VAGUE = 0.3  # the same for the likely places' distance behind the extremum, over the response's scatter
+_BEHIND = 2.0  # times the response's scatter
+_RACED = 6  # anchors; the later ones take the choices of one of these, if that does as well
 _MOST_WORK, _AT_ONCE = 500_000_000, 2_000_000  # samples times columns
 
 
@@ -71,6 +74,16 @@ def _pivots(severity: Array, importance: Array, tolerance: float) -> list[int]:
     return chosen
 
 
+def _anchor(sample: TrainingSet, others: list[Fitted]) -> Fitted:
+    def error(fitted: Fitted) -> float:
+        return float(np.std(fitted.observed - fitted.held_out))
+
+    smooth = [other.recipe for other in others if other.recipe.trend not in PIECEWISE]
+    if smooth and error(like := fit_process(max(smooth, key=smooth.count), sample)) <= 2 * max(map(error, others)):
+        return like
+    return ranked(smooth_candidates(sample), sample.weights)[0]
+
+
 def _reduced(severity: Array, importance: Array, sample: TrainingSet, scatter: float) -> _ReducedField:
     pivots, ones = _pivots(severity, importance, _SPANNED * scatter), np.ones(len(severity))
     observed = np.column_stack([ones, severity[:, pivots]])
@@ -84,11 +97,13 @@ def _reduced(severity: Array, importance: Array, sample: TrainingSet, scatter: f
     anchors: list[Fitted] = []
     for column in pivots:
         own = replace(sample, y=severity[:, column].copy(), remote=None)
-        anchors.append(anchor := ranked(smooth_candidates(own), sample.weights)[0])
+        anchors.append(anchor := _anchor(own, anchors[:_RACED] if len(anchors) >= _RACED else []))
         if len(anchors) == 1 and np.std(own.y - anchor.held_out) > _ERRATIC * own.y.std():
             raise Unpredictable
     expected = np.column_stack([ones, *(anchor.held_out for anchor in anchors)]) @ coefficients - missed
-    errors = (severity - severity.max(axis=1)[:, None]) - (expected - expected.max(axis=1)[:, None])
+    # How far a place stays behind does not matter in a run where it is out of the race.
+    true, thought = (np.maximum(each - each.max(axis=1)[:, None], -_BEHIND * scatter) for each in (severity, expected))
+    errors = true - thought
     return _ReducedField(anchors, coefficients.T, np.sqrt(np.average(errors**2, axis=0, weights=sample.weights)))
 
 

@@ -31,7 +31,7 @@ from betaflow.stages.frames import matrix, read_frame
 from betaflow.stages.selection import stored_selection
 from betaflow.stages.setup import Setup
 from betaflow.stages.solving import open_ledger
-from betaflow.study.solver import CommandSolver
+from betaflow.study.solver import BladeSolver, CommandSolver
 from betaflow.study.table import TableSolver
 from betaflow.surrogates.fitted import Fitted
 
@@ -77,6 +77,11 @@ def _mesh_in(setup: Setup, folder: Path | None) -> tuple[Path, Mesh] | None:
     return None
 
 
+def _entity(setup: Setup, entity: str | None) -> str:
+    """What an id counts. Without any in the solver's output, it is the index in the array."""
+    return entity or ("node" if isinstance(setup.study.solver, BladeSolver) else "index")
+
+
 def _position(mesh: Mesh, entity: str | None, number: int) -> list[float] | None:
     """Of a node, or of an element's middle."""
     if entity == "node":
@@ -99,7 +104,7 @@ def _peak(setup: Setup, part: str, run: Run, folder: Path | None) -> dict[str, A
     position = [float(beside[axis][row]) for axis in "xyz" if axis in beside] or None
     if folder and (found := _mesh_in(setup, folder)):
         position = _position(found[1], output.entity, number) or position
-    return {"run": run.id, "value": value, "entity": output.entity or "position", "id": number, "position": position}
+    return {"run": run.id, "value": value, "entity": _entity(setup, output.entity), "id": number, "position": position}
 
 
 def _peaks(setup: Setup, part: str, nearest: list[Inputs]) -> list[dict[str, Any]]:
@@ -169,7 +174,7 @@ def places_of(
             continue
         found["maps"][name] = {"entity": field.entity, "ids": located.ids, "pf": located.pf, "mesh": file}
         found["locations"][name] = [
-            {"id": number, "pf": pf, "interval": interval, "entity": field.entity or "position"}
+            {"id": number, "pf": pf, "interval": interval, "entity": _entity(setup, field.entity)}
             | ({"position": _position(mesh, field.entity, number)} if mesh else {})
             for number, pf, interval in zip(located.ids, located.pf, located.intervals, strict=False)
         ]

@@ -25,6 +25,7 @@ _WITH_REMOTE = (("matern52", "sparse"), ("gaussian", "linear"))
 _CLEARLY_WORSE = 0.7  # in loss, about twice the error
 _RUNS_PER_RIDGE_ENTRY = 3
 _MOST_RIDGES = 4
+_ROUGH = 0.05  # a held-out error, over the scatter, that a smooth place seldom has
 
 
 def _transforms(sample: TrainingSet, settings: Surrogate) -> list[str]:
@@ -90,11 +91,15 @@ def _in_each_scale(sample: TrainingSet, settings: Surrogate) -> list[Fitted]:
 
 
 def smooth_candidates(sample: TrainingSet, limits: Sequence[float] = ()) -> list[Fitted]:
-    """A short race, for the many places of a field, each of which is smooth."""
+    """A short race, for the many places of a field."""
     found = _in_each_scale(sample, Surrogate())
     if is_exact(leader := ranked(found, sample.weights, limits)[0]):
         return found
-    return [*found, fit_process(replace(leader.recipe, kernel="gaussian", trend="linear"), sample)]
+    found.append(fit_process(replace(leader.recipe, kernel="gaussian", trend="linear"), sample))
+    if min(np.std(each.observed - each.held_out) for each in found) > _ROUGH * sample.y.std():
+        # An equivalent stress has a kink of its own, where the stress behind it passes through zero.
+        found += in_pieces(replace(leader.recipe, transform="none"), sample, ["kinks"])
+    return found
 
 
 def _kriging(sample: TrainingSet, settings: Surrogate, limits: Sequence[float]) -> list[Fitted]:

@@ -28,6 +28,7 @@ _GREYS = ("#9aa3ae", "#b4bcc6", "#cdd3db", "#e2e6eb")  # from edge-on to facing 
 _HEIGHT, _KEY, _MARGIN = 300, 92, 24
 _SLABS = 80  # faces within one such part of the depth are drawn in any order, and so can share a path
 _COARSE = 3000  # faces, up to which each has an outline
+_RINGS, _APART = 5, 80  # the most marks, and the pixels between them
 _FLAT = 1e-6
 
 
@@ -118,7 +119,7 @@ def probability_map(mesh: Mesh, pf: Sequence[Array], marks: Sequence[Sequence[fl
         taken: list[Array] = []
         for rank, mark in enumerate(marks, 1):
             at = zoom * (view @ mark - middle)[:2]
-            if all(np.linalg.norm(at - other) > _MARGIN for other in taken):
+            if len(taken) < _RINGS and all(np.linalg.norm(at - other) > _APART for other in taken):
                 taken.append(at)
                 body += element("circle", cx=at[0], cy=at[1], r=8, fill="none", stroke=svg.RED, stroke_width=1.6)
                 body += label(at[0] + 10, at[1] - 10, str(rank), bold=True, fill=svg.RED)

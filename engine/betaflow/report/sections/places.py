@@ -17,7 +17,8 @@ from betaflow.report.folder import safe_stem
 from betaflow.report.sections.stress_field import blade_mesh
 from betaflow.study.solver import BladeSolver
 
-_SHOWN, _MARKED = 8, 100
+_SHOWN = 8
+_MARKED = 0.03  # of the likeliest place's Pf
 
 
 def _place_columns(rows: Sequence[Mapping[str, Any]]) -> list[Column]:
@@ -92,7 +93,8 @@ def _map(section: Section, findings: Findings, name: str) -> None:
     else:
         mesh = read_mesh(found["mesh"]) if found["mesh"] and found["entity"] else None
     if mesh and (mesh.cells or found["entity"] != "element"):
-        section.add(_figure, name, mesh, found, findings.results["locations"][name][:_MARKED])
+        rows = findings.results["locations"][name]
+        section.add(_figure, name, mesh, found, [row for row in rows if row["pf"] >= _MARKED * rows[0]["pf"]])
         section.add(_vtu, name, mesh, found)
 
 
