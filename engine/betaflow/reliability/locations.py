@@ -27,6 +27,7 @@ LISTED = 1000
 _SAMPLES = 40_000
 _FURTHER_OUT = 2.5  # in the screened index, beyond the mode's own: such a place has under a thousandth of its Pf
 _MOST_ANCHORS = 40
+_FEW = 100  # columns: if the anchors do not span so few, each gets its own surrogate
 _SPANNED = 4e-3  # of the response's scatter: what the anchors may leave of a critical place
 _ERRATIC = 0.7  # the held-out error of an anchor, over its own scatter, from which on places cannot be predicted
 _VAGUE = 0.3  # the same for the likely places' distance behind the extremum, over the response's scatter
@@ -63,14 +64,18 @@ class _ReducedField:
 
 def _pivots(severity: Array, importance: Array, tolerance: float) -> list[int]:
     """Columns by pivoted Gram-Schmidt: each is the one that the earlier ones explain worst, for its `importance`."""
-    rest, chosen = (severity - severity.mean(axis=0)) * importance, list[int]()
+    rest, centre, chosen = np.empty(severity.shape, dtype=np.float32), severity.mean(axis=0), list[int]()
+    for row, values in zip(rest, severity, strict=True):  # row by row, here and below, to hold no further copy
+        row[:] = (values - centre) * importance / tolerance
     while len(chosen) < min(_MOST_ANCHORS, 2 * len(severity) // 3):
         sizes = np.sqrt(np.einsum("ij,ij->j", rest, rest) / len(rest))
-        if sizes[pick := int(sizes.argmax())] <= tolerance:
+        if sizes[pick := int(sizes.argmax())] <= 1:
             break
         chosen.append(pick)
         direction = rest[:, pick] / np.linalg.norm(rest[:, pick])
-        rest -= np.outer(direction, direction @ rest)
+        along = direction @ rest
+        for row, weight in zip(rest, direction, strict=True):
+            row -= weight * along
     return chosen
 
 
@@ -84,27 +89,40 @@ def _anchor(sample: TrainingSet, others: list[Fitted]) -> Fitted:
     return ranked(smooth_candidates(sample), sample.weights)[0]
 
 
-def _reduced(severity: Array, importance: Array, sample: TrainingSet, scatter: float) -> _ReducedField:
-    pivots, ones = _pivots(severity, importance, _SPANNED * scatter), np.ones(len(severity))
-    observed = np.column_stack([ones, severity[:, pivots]])
+def _spanned(severity: Array, importance: Array, scatter: float) -> tuple[list[int], Array, Array]:
+    """The anchors' columns, the coefficients, and each run's error, (runs, columns), had that run been left out."""
+    pivots, count = _pivots(severity, importance, _SPANNED * scatter + 1e-300), severity.shape[1]
+    observed = np.column_stack([np.ones(len(severity)), severity[:, pivots]])
     sizes = np.abs(observed).max(axis=0)
     inverse = np.linalg.pinv(observed / sizes) / sizes[:, None]
     coefficients, leverage = inverse @ severity, np.einsum("ij,ji->i", observed, inverse)
-    # What the anchors miss of a run would have been larger by this much without that run.
-    missed = (severity - observed @ coefficients) * (leverage / np.maximum(1 - leverage, 1e-3))[:, None]
-    if np.average(missed.std(axis=0), weights=importance**2) > _VAGUE * scatter:
+    errors = observed @ coefficients
+    errors -= severity
+    errors *= (leverage / np.maximum(1 - leverage, 1e-3))[:, None]
+    error = np.average(np.sqrt(np.einsum("ij,ij->j", errors, errors) / len(errors)), weights=importance**2)
+    if count <= _FEW and error > 10 * _SPANNED * scatter:
+        return list(range(count)), np.eye(count + 1, count, -1), np.zeros(severity.shape)
+    if error > _VAGUE * scatter:
         raise Unpredictable
+    return pivots, coefficients, errors
+
+
+def _reduced(severity: Array, importance: Array, sample: TrainingSet, scatter: float) -> _ReducedField:
+    pivots, coefficients, missed = _spanned(severity, importance, scatter)
     anchors: list[Fitted] = []
     for column in pivots:
         own = replace(sample, y=severity[:, column].copy(), remote=None)
         anchors.append(anchor := _anchor(own, anchors[:_RACED] if len(anchors) >= _RACED else []))
         if len(anchors) == 1 and np.std(own.y - anchor.held_out) > _ERRATIC * own.y.std():
             raise Unpredictable
-    expected = np.column_stack([ones, *(anchor.held_out for anchor in anchors)]) @ coefficients - missed
-    # How far a place stays behind does not matter in a run where it is out of the race.
-    true, thought = (np.maximum(each - each.max(axis=1)[:, None], -_BEHIND * scatter) for each in (severity, expected))
-    errors = true - thought
-    return _ReducedField(anchors, coefficients.T, np.sqrt(np.average(errors**2, axis=0, weights=sample.weights)))
+    held_out = np.column_stack([np.ones(len(severity)), *(anchor.held_out for anchor in anchors)])
+    squares = np.zeros(severity.shape[1])
+    for run, weight in enumerate(sample.weights / sample.weights.sum()):
+        # How far a place stays behind does not matter in a run where it is out of the race.
+        both = severity[run], held_out[run] @ coefficients + missed[run]
+        true, expected = (np.maximum(each - each.max(), -_BEHIND * scatter) for each in both)
+        squares += weight * (true - expected) ** 2
+    return _ReducedField(anchors, coefficients.T, np.sqrt(squares))
 
 
 def _failures(state: LimitState, most: int, rng: np.random.Generator) -> tuple[Points, Array]:
