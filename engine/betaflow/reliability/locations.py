@@ -64,9 +64,10 @@ class _ReducedField:
 
 def _pivots(severity: Array, importance: Array, tolerance: float) -> list[int]:
     """Columns by pivoted Gram-Schmidt: each is the one that the earlier ones explain worst, for its `importance`."""
-    rest, centre, chosen = np.empty(severity.shape, dtype=np.float32), severity.mean(axis=0), list[int]()
-    for row, values in zip(rest, severity, strict=True):  # row by row, here and below, to hold no further copy
-        row[:] = (values - centre) * importance / tolerance
+    rest: Array = np.empty(severity.shape, dtype=np.float32)
+    centre, chosen = severity.mean(axis=0), list[int]()
+    for run, values in enumerate(severity):  # row by row, here and below, to hold no further copy
+        rest[run] = (values - centre) * importance / tolerance
     while len(chosen) < min(_MOST_ANCHORS, 2 * len(severity) // 3):
         sizes = np.sqrt(np.einsum("ij,ij->j", rest, rest) / len(rest))
         if sizes[pick := int(sizes.argmax())] <= 1:

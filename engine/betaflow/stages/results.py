@@ -20,6 +20,8 @@ def _add_curves(job: Job, results: dict[str, Any]) -> None:
     solver |= {"failed": solver["failed"] + len(added["failures"]), "failures": solver["failures"] + added["failures"]}
     if "collapsed" in solver:
         solver["collapsed"] += added["collapsed"]
+    if crashed := len(added["failures"]) - added["collapsed"]:
+        results["warnings"].append(f"{crashed} of the {added['runs']} further solver runs for the curves failed.")
     if target := job.study.report.allowed_pf:
         for curve in results["curves"].values():
             curve |= {"target_pf": target, "crossings": crossings(curve["values"], curve["system"], target)}

@@ -61,7 +61,7 @@ class BladeSolver(CalledSolver):
     mesh: tuple[Count, Count, Count] | None = None
     """Elements along the chord, through the thickness and along the span."""
     field: bool = False
-    """Also give `nodal_stress`: the von Mises stress of each node at take-off. It takes a second static solve in each run."""
+    """Also give `nodal_stress`: the von Mises stress of each node at take-off. It costs a further static solve."""
 
 
 class Mistuning(Section):
