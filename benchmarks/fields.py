@@ -45,12 +45,13 @@ def _row(nodes: int) -> list[object]:
         cost, found = run(folder, _STUDY), results(folder)
         stages = [f"{stage_seconds(folder, stage):.1f}" for stage in _STAGES]
     sizes = [f"{nodes:,}", found["reliability"]["solver"]["runs"], found["surrogates"]["peak"].get("hot_spots", 0)]
-    place = f"{found['locations']['yield'][0]['id'] / nodes:.3f}"
-    return [*sizes, place, f"{_cpu_seconds() - before:.1f}", f"{cost.seconds:.1f}", *stages, f"{cost.megabytes:.0f}"]
+    if "locations" not in found:
+        raise SystemExit("The study gave no locations, so its time says too little.")
+    return [*sizes, f"{_cpu_seconds() - before:.1f}", f"{cost.seconds:.1f}", *stages, f"{cost.megabytes:.0f}"]
 
 
 def main() -> None:
-    header = ["Nodes", "Runs", "Hot spots", "Likeliest place", "CPU (s)", "Wall (s)", *_STAGES, "Peak memory (MB)"]
+    header = ["Nodes", "Runs", "Hot spots", "CPU (s)", "Wall (s)", *_STAGES, "Peak memory (MB)"]
     print_table(header, map(_row, [int(float(each)) for each in sys.argv[1:]] or [10_000, 100_000]))
 
 
