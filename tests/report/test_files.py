@@ -71,7 +71,7 @@ def test_the_tables_keep_every_digit(run):
     book = openpyxl.load_workbook(out / "report/tables.xlsx")
     assert set(book.sheetnames) == {path.stem for path in out.glob("report/tables/*.csv")}
     assert book["summary"]["C2"].value == system["pf"]
-    assert [row[1] + row[2] - row[3] for row in list(book["runs"].values)[1:]] == [0] * 24
+    assert [row[1] + row[2] - row[3] for row in list(book["runs"].values)[1:]] == [0] * 40
 
 
 def test_a_workbook_of_awkward_cells(tmp_path):
