@@ -4,6 +4,7 @@ rule fault_tree:
         simulation=flow.files("fault_tree", "simulation.json"),
         resonance=flow.files("fault_tree", "resonance.json"),
         interference=flow.files("fault_tree", "interference.json"),
+        optimum=flow.files("fault_tree", "optimum.json"),
     output:
         analysis="fault_tree.json",
         open_psa="fault_tree.xml",

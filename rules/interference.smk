@@ -2,6 +2,7 @@ rule interference:
     """Fuzzy stress-strength interference."""
     input:
         simulation=flow.files("interference", "simulation.json"),
+        optimum=flow.files("interference", "optimum.json"),
     output:
         interference="interference.json",
         stamp=".stages/interference.done",

@@ -2,6 +2,7 @@ rule resonance:
     """Fuzzy resonance reliability."""
     input:
         simulation=flow.files("resonance", "simulation.json"),
+        optimum=flow.files("resonance", "optimum.json"),
     output:
         resonance="resonance.json",
         stamp=".stages/resonance.done",

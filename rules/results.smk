@@ -9,6 +9,7 @@ rule results:
         resonance=flow.files("results", "resonance.json"),
         interference=flow.files("results", "interference.json"),
         fault_tree=flow.files("results", "fault_tree.json"),
+        optimum=flow.files("results", "optimum.json"),
     output:
         results="results.json",
         stamp=".stages/results.done",

@@ -5,6 +5,7 @@ rule sample:
         refinement=flow.files("sample", "refinement.parquet"),
         surrogates=flow.files("sample", "surrogates/*.npz"),
         refined=flow.files("sample", "surrogates/refined/*.npz"),
+        optimum=flow.files("sample", "optimum.json"),
     output:
         tally=".stages/tally.{part}.json",
         stamp=".stages/sample.{part}.done",

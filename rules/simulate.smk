@@ -7,6 +7,7 @@ rule simulate:
         refined=flow.files("simulate", "surrogates/refined/*.npz"),
         confirmed=flow.files("simulate", ".stages/confirm.done"),
         tallies=flow.files("simulate", ".stages/tally.*.json"),
+        optimum=flow.files("simulate", "optimum.json"),
     output:
         simulation="simulation.json",
         stamp=".stages/simulate.done",

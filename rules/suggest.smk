@@ -3,6 +3,7 @@ rule suggest:
     input:
         extrema="extrema.parquet",
         surrogates=flow.files("suggest", "surrogates/*.npz"),
+        optimum=flow.files("suggest", "optimum.json"),
     output:
         points="next_runs.csv",
         stamp=".stages/suggest.done",

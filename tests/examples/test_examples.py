@@ -22,6 +22,7 @@ SMALLER = {
     },
     "blisk": {"design": {"samples": 20}, "refinement": {"max_runs": 26}, "simulation": {"samples": 20_000}},
     "engine": {"design": {"samples": 36, "spread": 1.5}, "surrogate": {"kind": "rsm"}, "refinement": False},
+    "sizing": {"refinement": {"max_runs": 21}, "simulation": {"samples": 30_000}},
 }
 FIGURES = {
     "blade": "limit-life overlap importance validation-life fitness-life convergence history-stress stress-field",
@@ -31,6 +32,7 @@ FIGURES = {
     "nozzle": "interference-injector fourier-injector",
     "resonance": "resonance-trapezoidal resonance-flat_normal sweep-trapezoidal",
     "rotor": "fault-tree top-event event-importance",
+    "sizing": "price feasible-region limit-first_mode",
     "table": "limit-stress validation-stress design-1",
 }
 

@@ -7,6 +7,7 @@ from statistics import NormalDist
 
 import pytest
 from pydantic import ValidationError
+from scipy import stats
 
 import browsing
 from betaflow.report.answer import Result
@@ -54,6 +55,27 @@ def test_the_advised_shift_of_a_mean_meets_the_target(run):
     page = (run(report={"target_beta": 3.5}).out / "report.html").read_text()
     shift = float(re.search(r"lowering the mean of a by ([\d.]+) kN", page)[1])
     assert shift == pytest.approx(3.5 * math.hypot(1, 0.5) - 3, rel=0.08)
+
+
+@pytest.mark.parametrize("family", ["lognormal", "gumbel", "normal"])
+def test_the_advised_shift_keeps_a_given_cov(run, family):
+    load = {"distribution": family, "mean": 20_000, "cov": 0.15, "unit": "N"}
+    sigma, scale = math.sqrt(math.log1p(0.15**2)), 0.15 * math.sqrt(6) / math.pi
+    per_mean = {
+        "lognormal": stats.lognorm(sigma, scale=math.exp(-(sigma**2) / 2)),
+        "gumbel": stats.gumbel_r(1 - 0.5772157 * scale, scale),
+        "normal": stats.norm(1, 0.15),
+    }[family]
+    limit = round(20_000 * per_mean.isf(1e-3))
+    job = run(
+        variables={"a": load},
+        solver={"kind": "expression", "outputs": {"y": "a"}},
+        failure_modes={"overload": {"response": "y", "above": limit}},
+        report={"target_pf": 1e-4},
+    )
+    page = (job.out / "report.html").read_text()
+    shift = float(re.search(r"lowering the mean of a by ([\d.]+) N .* same coefficient of variation", page)[1])
+    assert shift == pytest.approx(20_000 - limit / per_mean.isf(1e-4), rel=0.1)
 
 
 def test_a_doubtful_result_says_why_and_never_meets_the_target(run, browser):

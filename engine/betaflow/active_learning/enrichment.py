@@ -15,6 +15,7 @@ from betaflow.model.problem import Problem
 from betaflow.reliability.assessment import Assessment, assess
 from betaflow.reliability.population import Band
 from betaflow.study.analysis import Refinement
+from betaflow.study.system import Logic
 from betaflow.surrogates.fitted import Fitted
 
 _SAMPLES = 12_000
@@ -56,7 +57,7 @@ def _fresh(problem: Problem, runs: Observations, u: Array) -> Array:
     """The input values at `u`, without those that a run has had."""
     known = {tuple(row) for row in runs.points.x}
     rows = [row for row in dict.fromkeys(map(tuple, problem.inputs.solver_values(u))) if row not in known]
-    return np.array(rows).reshape(-1, len(problem.inputs))
+    return np.array(rows).reshape(len(rows), len(problem.inputs))
 
 
 def _unrun_combinations(state: LimitState, runs: Observations) -> Array:
@@ -79,11 +80,13 @@ def next_step(
     alpha_cuts: Sequence[float] = (),
     *,
     at_once: bool = False,
+    strict: Sequence[Logic] = (),
 ) -> Step:
     """The system comes first, then its best case if there are intervals, then each mode, however small.
 
     The system is not settled until the last round of runs has left its probability at `previous_pf`, if given.
-    `at_once` asks for all that is lacking, for a user who makes the runs by hand.
+    `at_once` asks for all that is lacking, for a user who makes the runs by hand. The modes in `strict` get the
+    system's tolerance.
     """
     batch, probing = settings.batch or max(3, len(runs) // 8), _ALL_PROBES if at_once else _PROBES_PER_ROUND
     system = LimitState(problem, surrogates, problem.system, interval_box(problem))
@@ -100,7 +103,7 @@ def next_step(
             break
         other = assess(state, runs, _SAMPLES, rng)
         if (other.is_sought or not is_settled(other, tolerance)) and not other.lies_behind_collapse:
-            allowed = tolerance if state.logic == system.logic else max(tolerance, _MODE_TOLERANCE)
+            allowed = tolerance if state.logic in (system.logic, *strict) else max(tolerance, _MODE_TOLERANCE)
             u = _wanted(other, allowed, True, batch, rng, probing=probing * other.is_sought * (not len(values)))
             values = np.vstack([values, _fresh(problem, runs, u)])
     return Step(band, values)

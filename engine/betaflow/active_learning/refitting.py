@@ -170,11 +170,14 @@ class SurrogateTrainer:
         memory = self.memory.setdefault(f"places of {name}", {})
         return HotSpotSearch(self._problem, scalars, name, field, sample, calibrated, memory).surrogate()
 
+    def _proximities(self, pilots: Mapping[str, Fitted], runs: Observations) -> dict[str, Proximity]:
+        return proximities(self._problem, pilots, runs)
+
     def surrogates(self, runs: Observations) -> dict[str, Fitted]:
         """The best surrogate of each response, calibrated. It updates `memory`."""
         samples = {name: training_set(self._problem, runs, name) for name in self._initial}
         pilots = self._each(lambda name: self._pilot(name, samples[name]))
-        near = proximities(self._problem, pilots, runs)
+        near = self._proximities(pilots, runs)
         self._samples = {n: replace(s, weights=near[n].weights, outlying=near[n].outlying) for n, s in samples.items()}
         scores = {name: _overconfidence(near[name], runs, name) for name in samples}
         best = self._each(lambda name: self._candidates(name, self._samples[name], pilots[name], scores[name])[0])

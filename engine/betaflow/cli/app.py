@@ -48,7 +48,8 @@ def _options(
 def init(
     folder: Annotated[Path, typer.Argument(help="Made if it does not exist.")],
     example: Annotated[
-        str, typer.Option(metavar="NAME", help="blade, calculix, table, blisk, resonance, nozzle, rotor or engine.")
+        str,
+        typer.Option(metavar="NAME", help="blade, calculix, table, blisk, resonance, nozzle, rotor, engine or sizing."),
     ] = "blade",
 ) -> None:
     """Write a commented study.yaml and the files it needs."""

@@ -31,6 +31,10 @@ def check_numbers(setup: Setup) -> None:
                 for value in curve.values:
                     with named(f"curves.{name}, at {curve.vary} = {value:g}"):
                         whole_space(varied(setup, name, value).study)
+        if study.design_variables:
+            from betaflow.stages.observations import spanned_problem
+
+            spanned_problem(setup).require_valid_designs()
         if any(map(study.limit_expression, study.failure_modes)):
             from betaflow.stages.observations import problem_of
 
@@ -55,6 +59,8 @@ def _show_laws(study: Study) -> None:
 
     space, rows = whole_space(study), [["", "law", "mean", "std", "0.1 %", "99.9 %"]]
     for name in (space.names[column] for column in space.random):
+        if name in study.design_variables:
+            continue
         spec, law = study.variables[name], space.laws[name]
         family = Choice(study.tested[name]).fit.name if name in study.tested else getattr(spec, "distribution", "fuzzy")
         moments = [

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Collection, Iterator
 from typing import Any
 
+from betaflow.cli.optimum import optimum_lines
 from betaflow.reliability.crossing import statement
 from betaflow.stages import layout
 from betaflow.workflow.rules import Flow
@@ -188,7 +189,8 @@ def print_summary(flow: Flow, results: dict[str, Any], ran: Collection[str], fre
     """`ran` are the jobs that ran just now; `fresh` is the number of solver runs they made, where it is known."""
     width = shutil.get_terminal_size().columns - 1 if sys.stdout.isatty() else 10_000
     doubts = [textwrap.fill(line, width, subsequent_indent="  ") for line in _doubts(results)]
-    lines = ["", results["name"], *_probabilities(results), *_beside_the_default(results), *_linked(results)]
+    lines = ["", results["name"], *optimum_lines(flow.setup.study, results.get("optimum"))]
+    lines += [*_probabilities(results), *_beside_the_default(results), *_linked(results)]
     lines += [*_curves(flow, results), *_places(results), *doubts, *[""] * bool(doubts)]
     text = "\n".join([*lines, *_test_data(results), *_surrogates(results), *_reuse(flow, results, ran, fresh)])
     text = "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)

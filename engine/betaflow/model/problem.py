@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class Problem:
 
     def __init__(self, study: Study, responses: Responses, inputs: Sequence[str], others: Collection[str]) -> None:
         self.responses, self.constants = responses, study.constants
-        varying = {
+        varying: dict[str, Any] = {
             name: v for name, v in study.variables.items() if not isinstance(v, float) and name not in self.constants
         }
         self.specs: dict[str, Random | Fuzzy | Interval] = {name: varying[name] for name in inputs}
@@ -122,7 +123,8 @@ class Problem:
 
     def space_of(self, response: str) -> Space:
         """The variables that a response's metamodel takes, and those that their laws depend on."""
-        return self.space if response in self.responses.derived or not self.inputs.is_exact else self.inputs
+        suffice = self.inputs.is_exact and len(self.inputs) and response not in self.responses.derived
+        return self.inputs if suffice else self.space
 
     def padded(self, inputs: Points) -> Points:
         """Points of the inputs, with the other variables at their medians given those."""

@@ -143,6 +143,9 @@ class _Builder:
     def _require_outputs(self, name: str, outputs: Collection[str], known: Collection[str]) -> None:
         offered = [*self.study.responses, *known]
         for used in sorted(set(outputs).difference(known)):
+            if (optimize := self.study.optimize) and name in optimize.objective.names - self.study.responses.keys():
+                mend = suggest(name, [*self.study.variables, *offered])
+                raise InputError(f"optimize.{optimize.key}: '{name}' is no variable, response or output. {mend}")
             if name not in self.study.responses:
                 raise InputError(f"'{name}' is neither a response nor a solver output. {suggest(name, offered)}")
             mend = suggest(used, [*offered, *self.study.variables])

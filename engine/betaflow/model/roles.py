@@ -46,6 +46,7 @@ class _Presumption:
 def _applied_afterwards(study: Study, responses: Responses) -> set[str]:
     """The variables that have a use after the solver, or in the parameters of a law."""
     uses = [study.law_parameters, *(study.limit_variables(mode) for mode in study.failure_modes)]
+    uses += [study.optimized_variables]
     uses += [set(analysis.variables) for analysis in study.linked_analyses]
     return responses.variables_in_extraction.union(*uses, *map(responses.applied_variables, responses.derived))
 
@@ -81,6 +82,7 @@ def _presumptions(
 ) -> dict[str, _Presumption]:
     """A solver that `has_runs` got along without an undecided variable, which makes that the better guess."""
     applied, beside = _applied_afterwards(study, responses), _beside_outputs(study, responses)
+    beside |= study.optimized_variables | study.design_variables.keys()
     beside |= study.law_parameters  # the solver often reads those too, as a wave's height beside its period
     linked = {name for analysis in study.linked_analyses for name in analysis.variables}
     presumptions = {}

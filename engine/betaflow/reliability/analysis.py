@@ -104,6 +104,10 @@ class Analysis:
             outcomes[failed] = outcomes.get(failed, 0.0) + probability
         return [{"failed": failed, "probability": p} for failed, p in sorted(outcomes.items(), key=lambda o: -o[1])]
 
+    def verdicts(self) -> dict[str, Any]:
+        """The `system`'s and the `modes`', as `results` would have them."""
+        return self._by_name(self._judge(list(limit_states(self.problem, self.surrogates).values()))[2])
+
     def results(self, *, hybrid: bool = False, tally: Tally | None = None) -> dict[str, Any]:
         """The `reliability`, `joint` and, if asked for, `hybrid` results. `tally` is a finished Monte Carlo count."""
         states = list(limit_states(self.problem, self.surrogates).values())

@@ -28,12 +28,17 @@ class Subsets:
 
 
 def subset_simulation(
-    margin: Callable[[Array], Array], dimensions: int, rng: np.random.Generator, samples: int = 1600
+    margin: Callable[[Array], Array],
+    dimensions: int,
+    rng: np.random.Generator,
+    samples: int = 1600,
+    floor: float = FLOOR,
 ) -> Subsets:
     """Pf = Π P(g ≤ bₖ | g ≤ bₖ₋₁) for falling thresholds bₖ, with `samples` at each level.
 
     `margin` maps standard normal points, (points, dimensions), to g, (points,). The Markov chains propose
     u' = √(1 - s²) u + s ξ, which keeps the standard normal law, and accept whatever stays below the threshold.
+    The levels end once their probability is below `floor`.
     """
     chains = samples // _CHAIN
     u = rng.standard_normal((chains * _CHAIN, dimensions))
@@ -44,7 +49,7 @@ def subset_simulation(
         if threshold >= g[order[-1]] and g[order[0]] < threshold:
             threshold = g[g < threshold].max()  # a plateau: go on from the few samples that have left it
         inside = np.flatnonzero(g <= threshold)
-        if threshold < 0 or len(inside) == len(g) or probability < FLOOR:
+        if threshold < 0 or len(inside) == len(g) or probability < floor:
             failed = g < 0
             return Subsets(probability * float(failed.mean()), u[failed] if failed.any() else u[inside], evaluations)
         probability *= len(inside) / len(g)

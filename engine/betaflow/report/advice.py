@@ -1,14 +1,18 @@
 """What the answer means for the target, and what to do next."""
 
+import math
 from collections.abc import Iterator
 from statistics import NormalDist
 
 from betaflow.report import laws, text
 from betaflow.report.answer import Result
 from betaflow.report.findings import Findings
+from betaflow.report.sections import optimum
 from betaflow.study.variables import Random
+from betaflow.uncertainty.distributions import marginal
 
 _TOO_CLOSE = 0.08  # no interval of a simulated Pf gets much narrower than this share
+_FROM_ZERO = ("lognormal", "weibull", "gamma", "frechet", "exponential", "rayleigh")
 _FIRST_ORDER = 2.0  # standard deviations, up to which a shift found from the slope is worth stating
 
 
@@ -29,19 +33,35 @@ def _grounds(lead: Result, allowed: float) -> str:
     return f"The target lies inside the {'widest α-cut' if lead.cut else 'interval'}."
 
 
+def _scales_with_mean(spec: Random) -> bool:
+    """Whether the study gives the scatter as a share of the mean, so that a new mean moves the deviation too."""
+    if spec.cov is not None:
+        return True
+    is_relative = spec.distribution in _FROM_ZERO and spec.std is None and spec.data is None
+    return is_relative and spec.location is None
+
+
 def _shift(findings: Findings, lead: Result, allowed: float) -> Iterator[str]:
-    """How far the mean of the most important variable would have to move, if β were linear in it."""
+    """How far the mean of the most important variable would have to move, if β were linear in it.
+
+    A variable whose scatter follows its mean is a multiple of that, and β is then nearer linear in its logarithm.
+    """
     high = lead.reach[1]
     for name, influence in list(findings.influences.items())[:1]:
         spec, slope = findings.study.variables.get(name), influence["dpf_dmean"]
         if isinstance(spec, Random) and slope and lead.pf > 0 and high < 1:
-            shift = (text.index_of(high) - text.index_of(allowed)) * NormalDist().pdf(lead.beta) / slope
+            change = (text.index_of(high) - text.index_of(allowed)) * NormalDist().pdf(lead.beta)
+            shift, held = change / slope, "standard deviation"
+            if _scales_with_mean(spec) and not spec.parents and (law := marginal(spec)).mean:
+                per_factor = slope * law.mean + influence["dpf_dstd"] * law.std
+                shift = law.mean * math.expm1(min(change / per_factor, 10)) if per_factor else math.inf
+                held = "coefficient of variation"
             shape = laws.variable_shape(findings.study, name)
             if abs(shift) <= _FIRST_ORDER * (shape.high - shape.low) / 3.92:
                 amount = text.measured(text.number(float(f"{abs(shift):.2g}")), spec.unit)
                 yield (
                     f"To first order, {'raising' if shift > 0 else 'lowering'} the mean of {name} by {amount} would "
-                    "meet the target. Run the changed study to confirm it."
+                    f"meet the target, at the same {held}. Run the changed study to confirm it."
                 )
 
 
@@ -87,7 +107,8 @@ def next_steps(findings: Findings, results: list[Result]) -> Iterator[str]:
     status = lead.against(allowed) if allowed else None
     if doubtful := [each.title for each in results if each.doubtful]:
         yield f"Do not sign off on {text.listed(doubtful)} yet. Act on the reasons for doubt above, and run again."
-    if findings.suggested and (doubtful or status == "undecided"):
+    yield from optimum.next_steps(findings) if findings.study.optimize else ()
+    if findings.suggested and (doubtful or status == "undecided" or findings.study.optimize):
         yield f"Run the points in {findings.suggested}, and add them to the table."
     solver = findings.results.get("reliability", {}).get("solver", {})
     if solver.get("failed", 0) > solver.get("collapsed", 0):
@@ -111,5 +132,5 @@ def next_steps(findings: Findings, results: list[Result]) -> Iterator[str]:
     for outcome in ("missed", "undecided") if allowed and status != "missed" else ():
         if others := [each.title for each in apart if each.against(allowed or 0) == outcome != status]:
             yield f"The target is {outcome} for {text.listed(others)}, which the headline Pf does not include."
-    if not allowed:
+    if not allowed and not findings.study.optimize:
         yield "Set report.target_reliability to have the result judged against a target. Only the report is rerun."

@@ -11,6 +11,7 @@ import numpy as np
 from betaflow.arrays import Array
 from betaflow.outputs import Run
 from betaflow.solvers.inspection import output_units
+from betaflow.study.design_variables import DesignVariable
 from betaflow.study.model import Study
 from betaflow.study.resonance import EngineOrders, SimulatedFrequency
 from betaflow.study.responses import Response
@@ -54,6 +55,10 @@ class Findings:
     """The file of points that the user should run next, if it has any."""
     maps: Mapping[str, Any] = field(default_factory=dict)
     """For each mode with locations: the `entity`, all `ids` with their `pf`, and the file with the `mesh`, if any."""
+    design_variables: Mapping[str, DesignVariable] = field(default_factory=dict)
+    """With `optimize`. In `study` they are constants, at the chosen design."""
+    region: Mapping[str, Any] | None = None
+    """The feasible region of one or two of them."""
 
     @property
     def allowed_pf(self) -> float | None:
@@ -95,7 +100,7 @@ class Findings:
     def variable_unit(self, name: str) -> str | None:
         """Also for the variables that stand for a mode's fuzzy limit or state."""
         if name in self.study.variables:
-            return getattr(self.study.variables[name], "unit", None)
+            return getattr(self.design_variables.get(name, self.study.variables[name]), "unit", None)
         mode = self.study.failure_modes.get(name.partition(" of ")[2])
         return self.response_unit(mode.response) if mode else None
 

@@ -109,7 +109,7 @@ def limit_shape(findings: Findings, mode: str) -> Shape:
 
 def variable_shape(study: Study, name: str) -> Shape:
     """Of a variable alone, also where its law depends on others."""
-    spec = study.variables[name]
+    spec: Any = study.variables[name]
     if not (isinstance(spec, Random) and spec.parents):
         return shape_of(spec)
     return shape_of(spec, Space({name: spec}, study.correlation, study.variables).laws[name])

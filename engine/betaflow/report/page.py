@@ -21,6 +21,7 @@ from betaflow.report.sections import (
     inputs,
     interference,
     limits,
+    optimum,
     overlap,
     places,
     provenance,
@@ -32,6 +33,7 @@ from betaflow.report.sections import (
 FOLDER = "report"
 FAULT_LOG = "logs/report.faults.log"
 _SECTIONS = {
+    "Design": optimum,
     "Fault tree": fault_tree,
     "Curves": curves,
     "Where it fails": places,
@@ -91,6 +93,7 @@ def write_report(findings: Findings, page: Path) -> list[Fault]:
     html = _html(
         findings=findings,
         title=findings.study.report.title or findings.study.name,
+        design=optimum.headline(findings),
         results=results,
         allowed=allowed,
         doubts=answer.remarks(findings, results, doubts=True),

@@ -9,6 +9,7 @@ from betaflow.study.analysis import MAX_RUNS, MAX_TRAINING_RUNS, Design, Refinem
 _LEAST_RUNS = 4  # with fewer, no run can be left out to validate a fit
 # Designs of released studies depend on these numbers.
 _LEAST_FIRST_BLOCK, _MOST_BEYOND_INPUTS = 12, 22  # refinement places runs better than a design, so it gets most
+_RUNS_PER_DESIGN_VARIABLE = 3  # on top: a range is much wider than a law's scatter
 _RUNS_PER_INPUT = 10  # the usual rule for a fixed design (Loeppky, Sacks and Welch 2009)
 _LEAST_FIXED, _MOST_FIXED = 50, 150
 
@@ -47,19 +48,28 @@ def require_trainable(surrogates: list[Surrogate], runs: int) -> None:
             )
 
 
-def _blocks(design: Design, inputs: int, surrogates: list[Surrogate], refines: bool) -> list[int]:
+def _blocks(design: Design, inputs: int, surrogates: list[Surrogate], refines: bool, sizes: int) -> list[int]:
     """Every default begins with the same block, so that other settings waste no run."""
     if design.samples is not None:
         return design.samples if isinstance(design.samples, list) else [design.samples]
     first = min(max(_LEAST_FIRST_BLOCK, 2 * inputs + 2), inputs + _MOST_BEYOND_INPUTS)
-    total = first if refines else max(min(max(_RUNS_PER_INPUT * inputs, _LEAST_FIXED), _MOST_FIXED), 2 * inputs + 10)
+    total = (
+        first + _RUNS_PER_DESIGN_VARIABLE * sizes
+        if refines
+        else max(min(max(_RUNS_PER_INPUT * inputs, _LEAST_FIXED), _MOST_FIXED), 2 * inputs + 10)
+    )
     least = max((least_runs(settings, inputs)[0] for settings in surrogates), default=0)
     return [size for size in (first, total - first, least + least // 4 - total) if size > 0]
 
 
-def plan_budget(design: Design, refinement: Refinement | None, inputs: int, surrogates: list[Surrogate]) -> Budget:
-    """`refinement` is None for a fixed design. The default cap gives way to a larger design."""
-    blocks = _blocks(design, inputs, surrogates, refinement is not None)
+def plan_budget(
+    design: Design, refinement: Refinement | None, inputs: int, surrogates: list[Surrogate], sizes: int = 0
+) -> Budget:
+    """`refinement` is None for a fixed design, and `sizes` counts the design variables.
+
+    The default cap gives way to a larger design.
+    """
+    blocks = _blocks(design, inputs, surrogates, refinement is not None, sizes)
     total = sum(blocks)
     if total > MAX_RUNS:
         raise InputError(f"design.samples: {total:,} runs are more than the limit of {MAX_RUNS:,}.")

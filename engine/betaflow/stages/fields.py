@@ -23,7 +23,9 @@ class Fields(dict[str, FieldRuns]):
 
     @classmethod
     def for_fitting(cls, setup: Setup) -> "Fields":
-        """A surrogate kind that the study names is always fitted to the extremum itself."""
+        """A surrogate kind that the study names is always fitted to the extremum itself. So is one over designs."""
+        if setup.study.optimize:
+            return cls(setup, [])
         return cls(setup, [name for name in setup.responses.fitted if setup.responses.surrogate(name).kind == "auto"])
 
     def noting(self, runs: Iterable[Run]) -> Iterator[Run]:

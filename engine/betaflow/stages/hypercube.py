@@ -9,6 +9,7 @@ import numpy as np
 from betaflow.arrays import Array
 from betaflow.files import digest, read_json, require_format, write_json
 from betaflow.model.roles import Roles
+from betaflow.optimization.span import Span
 from betaflow.sampling.hypercube import latin_hypercube
 from betaflow.stages import layout
 from betaflow.stages.questions import design_identity
@@ -19,6 +20,9 @@ FORMAT = 1
 
 
 def input_space(setup: Setup, names: Sequence[str] = ()) -> Space:
+    """Of the `names`, or else of the inputs. With design variables, those of all designs together."""
+    if setup.study.design_variables and not names:
+        return Span(setup.study, setup.roles.inputs).feature_space()
     specs: Any = {name: setup.study.variables[name] for name in names or setup.roles.inputs}
     return Space(specs, setup.study.correlation, setup.study.variables)
 
@@ -42,6 +46,14 @@ def _stored_block(setup: Setup, out: Path, count: int) -> Array | None:
     return None
 
 
+def _drawn(setup: Setup) -> Array:
+    study, inputs, blocks = setup.study, setup.roles.inputs, setup.budget.blocks
+    if study.design_variables:
+        return Span(study, inputs).first_runs(blocks)
+    space, cube = input_space(setup), latin_hypercube(blocks, len(inputs), study.seed)
+    return space.solver_values(space.balanced(space.from_cube(cube, study.design.spread)))
+
+
 def design_values(setup: Setup, out: Path | None = None, *, keep: bool = False) -> Array:
     """The inputs of each run, (runs, inputs). Discrete inputs with few combinations get just those.
 
@@ -53,9 +65,7 @@ def design_values(setup: Setup, out: Path | None = None, *, keep: bool = False) 
     values, drawn = np.empty((0, len(inputs))), None
     for count in range(1, len(blocks) + 1):
         if (block := _stored_block(setup, out, count) if out else None) is None:
-            if drawn is None:
-                space, cube = input_space(setup), latin_hypercube(blocks, len(inputs), setup.study.seed)
-                drawn = space.solver_values(space.balanced(space.from_cube(cube, setup.study.design.spread)))
+            drawn = _drawn(setup) if drawn is None else drawn
             block = drawn[len(values) : len(values) + blocks[count - 1]]
             if out and keep:
                 plan = {"format": FORMAT, "inputs": inputs, "values": block}

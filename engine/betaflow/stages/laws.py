@@ -7,10 +7,10 @@ from betaflow.files import read_json, write_json
 from betaflow.model.problem import Problem
 from betaflow.reliability.other_laws import probability_under
 from betaflow.stages import layout
-from betaflow.stages.observations import all_observations, problem_of
+from betaflow.stages.observations import problem_of
 from betaflow.stages.questions import problem_variables
 from betaflow.stages.setup import Job
-from betaflow.stages.surrogates import final_surrogates
+from betaflow.stages.surrogates import final_state
 from betaflow.study.variables import Random
 from betaflow.uncertainty.choice import Choice
 from betaflow.uncertainty.review import law_warnings
@@ -34,10 +34,12 @@ def _fit(choice: Choice) -> dict[str, Any]:
 
 
 def _probability(job: Job, problem: Problem) -> Probability:
-    surrogates = final_surrogates(job, problem, all_observations(job, problem.inputs))
+    surrogates = final_state(job)[1]
 
     def under(changed: Mapping[str, Random]) -> dict[str, Any]:
-        other = Problem(job.study.with_variables(changed), job.responses, job.roles.inputs, problem_variables(job))
+        other = Problem(
+            job.study.with_variables(changed), job.responses, job.roles.inputs, problem_variables(job.whole)
+        )
         band = probability_under(other, problem, surrogates, job.study.seed)
         return {"pf": band.pf, "interval": [band.low, band.high]}
 

@@ -25,14 +25,10 @@ def _simulation(job: Job, analyses: Mapping[str, Resonance | Interference]) -> A
     import numpy as np
 
     from betaflow.fuzzy.resonance_trend import without_trend
-    from betaflow.reliability.coverage import coverage_gaps
-    from betaflow.stages.observations import all_observations, problem_of
-    from betaflow.stages.surrogates import final_surrogates
+    from betaflow.stages.surrogates import final_state
 
-    study, problem, simulation = job.study, problem_of(job), read_json(job.out / layout.SIMULATION)
-    runs = all_observations(job, problem.inputs)
-    surrogates = final_surrogates(job, problem, runs)
-    doubts = coverage_gaps(problem.inputs, runs) if study.is_table else []
+    study, simulation = job.study, read_json(job.out / layout.SIMULATION)
+    problem, surrogates, runs, doubts = final_state(job)
     if failed := int(runs.crashed.sum()):
         doubts.append(f"{failed} solver runs failed, so the response is unknown there. Mend them, then --retry-failed.")
     for analysis in analyses.values():

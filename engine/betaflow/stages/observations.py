@@ -7,6 +7,7 @@ import numpy as np
 
 from betaflow.model.observations import Observations
 from betaflow.model.problem import Problem
+from betaflow.optimization.span import SpannedProblem
 from betaflow.sampling.budget import thins
 from betaflow.sampling.thinning import telling_runs
 from betaflow.solvers.inspection import default_inputs
@@ -22,7 +23,13 @@ from betaflow.uncertainty.space import Space
 
 
 def problem_of(setup: Setup) -> Problem:
-    return Problem(setup.study, setup.responses, setup.roles.inputs, problem_variables(setup))
+    if setup.study.design_variables:
+        return spanned_problem(setup)
+    return Problem(setup.study, setup.responses, setup.roles.inputs, problem_variables(setup.whole))
+
+
+def spanned_problem(setup: Setup) -> SpannedProblem:
+    return SpannedProblem(setup.study, setup.responses, setup.roles.inputs, problem_variables(setup))
 
 
 def forecast_columns(response: str) -> list[str]:

@@ -62,7 +62,7 @@ def probe_of(setup: Setup, ledger: Ledger) -> Probe:
 def _unsolved(setup: Setup, ledger: Ledger) -> list[dict[str, float]]:
     """Points that no run has had: the design's, so that they cost nothing extra, and then others."""
     solved, store = {tuple(entry.values.values()) for entry in ledger.entries()}, ledger.runner.store
-    space, rng = input_space(setup), np.random.default_rng([setup.study.seed, 11])
+    space, rng = input_space(setup, setup.roles.inputs), np.random.default_rng([setup.study.seed, 11])
     others = space.solver_values(space.from_cube(rng.random((_SPARE_POINTS, len(space)))))
     rows = design_values(setup, setup.out)
     if not store.has_succeeded():  # or else a few bad points at the head of the design would stop it every time

@@ -10,10 +10,10 @@ import numpy as np
 
 from betaflow import progress
 from betaflow.active_learning.enrichment import forecasts, next_step
-from betaflow.active_learning.refitting import SurrogateTrainer
 from betaflow.files import digest, plain, write_json
 from betaflow.model.limit_state import LimitState
 from betaflow.model.observations import Observations
+from betaflow.optimization.learning import DesignLearner
 from betaflow.runs.ledger import Ledger
 from betaflow.runs.plans import PlanFile
 from betaflow.runs.probing import unconfirmed
@@ -28,7 +28,7 @@ from betaflow.stages.questions import question_key
 from betaflow.stages.selection import Row, near_and_remote, runs_against_cap, stored_selection
 from betaflow.stages.setup import Job, Setup
 from betaflow.stages.solving import open_ledger, runs_before, solve_points
-from betaflow.stages.surrogates import design_candidates
+from betaflow.stages.surrogates import trainer_for
 from betaflow.study.analysis import Refinement
 from betaflow.surrogates.storage import save_surrogates
 
@@ -122,7 +122,7 @@ def run(job: Job, allowance: int | None = None) -> None:
         file, plan = refinement_plan(job, ledger, selection, keep=True)
         state, adopted = _Enrichment(job, ledger, selection), plan["adopted"]
         problem, left = state.problem, runs_left(job, ledger, selection, adopted) if allowance is None else allowance
-        trainer = SurrogateTrainer(problem, design_candidates(job), study.seed, job.cores, state.fields)
+        trainer = trainer_for(job, problem, state.fields, job.cores)
         values = [[entry["values"][name] for name in job.roles.inputs] for entry in adopted]
         state.add(values, [entry["given"] for entry in adopted], {}, "earlier", "Reading earlier runs")
         for number, each in enumerate(plan["rounds"], 1):
@@ -134,7 +134,10 @@ def run(job: Job, allowance: int | None = None) -> None:
         while True:
             runs, rng = state.runs, np.random.default_rng([study.seed, 3, state.made])
             surrogates, previous = trainer.surrogates(runs), history[-1]["pf"] if history else untested
-            step = next_step(problem, surrogates, runs, settings, previous, rng, study.hybrid.alpha_cuts)
+            if isinstance(trainer, DesignLearner):
+                step = trainer.next_runs(surrogates, runs, settings, previous, rng, left)
+            else:
+                step = next_step(problem, surrogates, runs, settings, previous, rng, study.hybrid.alpha_cuts)
             history.append({"runs": state.made} | asdict(band := step.band))
             error = f"surrogate error {band.width:.0%}" if band.width < 1 else f"perhaps as high as {band.high:.2g}"
             progress.watcher.say(f"After {state.made} runs: Pf about {band.pf:.2g}, {error}")
@@ -153,4 +156,5 @@ def run(job: Job, allowance: int | None = None) -> None:
     write_frame(job.out / layout.REFINEMENT_RUNS, state.table)
     stopped = "budget" if len(step.values) else "settled"
     summary = {"format": FORMAT, "stopped": stopped, "max_runs": job.budget.max_runs, "history": history}
+    summary |= {"design": trainer.design} if isinstance(trainer, DesignLearner) else {}
     write_json(job.out / layout.REFINEMENT, summary | {"run_ids": state.ids})

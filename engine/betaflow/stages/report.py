@@ -12,6 +12,7 @@ from betaflow.files import read_json
 from betaflow.report.findings import Findings, Runs
 from betaflow.report.page import FAULT_LOG, write_report
 from betaflow.stages import layout
+from betaflow.stages.chosen import at_optimum
 from betaflow.stages.setup import Job
 
 _OF_THE_SOLVER = ("design", "surrogate", "refinement", "simulation", "hybrid")
@@ -86,7 +87,7 @@ def findings_of(job: Job) -> Findings:
     simulation = read_json(job.out / layout.SIMULATION) if fitted else {}
     maps = simulation.get("maps", {})
     return Findings(
-        job.study,
+        at_optimum(job).study if job.study.optimize else job.study,
         read_json(results),
         f"{datetime.fromtimestamp(results.stat().st_mtime, UTC):%Y-%m-%d %H:%M} UTC",
         _resolved(job),
@@ -96,6 +97,8 @@ def findings_of(job: Job) -> Findings:
         simulation.get("validation", {}),
         layout.NEXT_RUNS if suggested else None,
         {name: each | {"mesh": each["mesh"] and _mesh_path(job, each["mesh"])} for name, each in maps.items()},
+        job.study.design_variables,
+        read_json(job.out / layout.OPTIMUM)["region"] if job.study.optimize else None,
     )
 
 

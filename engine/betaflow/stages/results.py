@@ -7,6 +7,7 @@ from betaflow.files import read_json, write_json
 from betaflow.reliability.crossing import crossings
 from betaflow.stages import layout
 from betaflow.stages.setup import Job
+from betaflow.study.optimize import SYSTEM, Optimize
 
 FORMAT = 1
 _FROM_SIMULATION = ("reliability", "hybrid", "possibility", "joint", "responses", "surrogates", "roles", "warnings")
@@ -27,6 +28,18 @@ def _add_curves(job: Job, results: dict[str, Any]) -> None:
             curve |= {"target_pf": target, "crossings": crossings(curve["values"], curve["system"], target)}
 
 
+def _optimum(job: Job, settings: Optimize, reliability: dict[str, Any]) -> dict[str, Any]:
+    """Whether the design is feasible is read off the very estimates that the results give."""
+    found, targets = read_json(job.out / layout.OPTIMUM), {}
+    for name, target in settings.targets.items():
+        entry = reliability[SYSTEM] if name == SYSTEM else reliability["modes"][name]
+        targets[name] = {"allowed_pf": target.allowed_pf, "met": entry["pf"] <= target.allowed_pf}
+        targets[name] |= {key: entry[key] for key in ("pf", "beta", "interval", "verdict")}
+    feasible = found["constraints_met"] and all(each["met"] for each in targets.values())
+    head = {"design": found["design"], "objective": found["objective"], "feasible": feasible, "targets": targets}
+    return head | {key: value for key, value in found.items() if key not in ("format", "region")}
+
+
 def run(job: Job) -> None:
     study = job.study
     results: dict[str, Any] = {"format": FORMAT, "name": study.name}
@@ -36,10 +49,12 @@ def run(job: Job) -> None:
     if study.refines:
         refinement = read_json(job.out / layout.REFINEMENT)
         results["reliability"]["refinement"] = {
-            key: value for key, value in refinement.items() if key not in ("format", "run_ids")
+            key: value for key, value in refinement.items() if key not in ("format", "run_ids", "design")
         }
     if study.curves:
         _add_curves(job, results)
+    if study.optimize:
+        results["optimum"] = _optimum(job, study.optimize, results["reliability"])
     if study.hybrid.method != "simulation":
         results["hybrid"][study.hybrid.method] = read_json(job.out / layout.HYBRID)
     products = {"resonance": layout.RESONANCE, "interference": layout.INTERFERENCE, "fault_tree": layout.FAULT_TREE}

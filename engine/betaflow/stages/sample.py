@@ -5,9 +5,8 @@ from betaflow.files import read_json, write_json
 from betaflow.reliability.analysis import limit_states
 from betaflow.reliability.monte_carlo import CHUNK, Counter, Tally
 from betaflow.stages import layout
-from betaflow.stages.observations import all_observations, problem_of
 from betaflow.stages.setup import Job
-from betaflow.stages.surrogates import final_surrogates
+from betaflow.stages.surrogates import final_state
 
 
 def merged_tally(job: Job) -> Tally | None:
@@ -20,8 +19,8 @@ def merged_tally(job: Job) -> Tally | None:
 
 
 def run(job: Job) -> None:
-    study, problem, (index, count) = job.study, problem_of(job), job.share
-    states = limit_states(problem, final_surrogates(job, problem, all_observations(job, problem.inputs)))
+    study, (index, count) = job.study, job.share
+    states = limit_states(*final_state(job)[:2])
     samples = study.simulation.samples or 0
     chunks, advance = range(index, -(-samples // CHUNK), count), progress.watcher.task("Simulating", samples)
     tally = Counter(list(states.values()), None, study.seed).count(samples, job.cores, chunks, advance)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 
 from betaflow.errors import InputError
@@ -19,6 +19,7 @@ from betaflow.solvers.table import table_files
 from betaflow.stages.input_files import with_files_read
 from betaflow.study.loading import load_study
 from betaflow.study.model import Study
+from betaflow.study.optimize import check_design_variables
 from betaflow.study.solver import AnyCalledSolver, CalledSolver
 from betaflow.study.table import FinishedRuns
 
@@ -34,6 +35,12 @@ class Setup:
     budget: Budget
     fingerprint: str
     """Of the solver, or of the table of finished runs."""
+    searched: "Setup | None" = field(default=None, kw_only=True)
+    """If this is the study at a chosen design: the one with the design variables, to which the runs belong."""
+
+    @property
+    def whole(self) -> "Setup":
+        return self.searched or self
 
     @property
     def folder(self) -> Path:
@@ -54,7 +61,7 @@ class Setup:
         return self.study.solver
 
     def job(self, part: str = "", cores: int = 1) -> "Job":
-        return Job(*(getattr(self, each.name) for each in fields(Setup)), part, cores)  # type: ignore[call-arg]
+        return Job(**{each.name: getattr(self, each.name) for each in fields(Setup)}, part=part, cores=cores)
 
 
 @dataclass(frozen=True)
@@ -83,6 +90,7 @@ def evidence_file(study: Study, out: Path, fingerprint: str) -> EvidenceFile:
 
 def _derive(study: Study, path: Path, out: Path, observed: Mapping[str, Evidence] | None) -> Setup:
     solver, folder = study.solver, path.parent
+    check_design_variables(study.variables, study.optimize)
     if solver is None:
         return Setup(study, path, out, build_responses(study, (), None), Roles([], {}, [], [], {}), Budget([], 0), "")
     check_solver(solver, folder, list(study.variables))
@@ -96,7 +104,8 @@ def _derive(study: Study, path: Path, out: Path, observed: Mapping[str, Evidence
     has_runs = observed is None and Store(out, fingerprint).has_succeeded()
     roles = assign_roles(study, responses, named, stored, has_runs)
     surrogates = [responses.surrogate(name) for name in responses.fitted]
-    budget = plan_budget(study.design, study.refinement if study.refines else None, len(roles.inputs), surrogates)
+    refinement = study.refinement if study.refines else None
+    budget = plan_budget(study.design, refinement, len(roles.inputs), surrogates, len(study.design_variables))
     if not study.is_table and (observed is None or not roles.undecided):
         require_enough(budget, len(roles.inputs), surrogates)
     return Setup(study, path, out, responses, roles, budget, fingerprint)

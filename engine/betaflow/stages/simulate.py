@@ -18,21 +18,28 @@ from betaflow.reliability.sensitivity import sobol_indices
 from betaflow.stages import layout
 from betaflow.stages.accounting import roles_summary, solver_summary
 from betaflow.stages.advice import advice_for
-from betaflow.stages.observations import all_observations, problem_of, run_rows
+from betaflow.stages.observations import run_rows
 from betaflow.stages.places import places_of
 from betaflow.stages.sample import merged_tally
 from betaflow.stages.setup import Job
-from betaflow.stages.surrogates import final_surrogates, quality, validation
+from betaflow.stages.surrogates import final_state, quality, validation
 from betaflow.surrogates.fitted import Fitted
 
 FORMAT = 1
 
 
-def analysis_of(job: Job, problem: Problem, surrogates: Mapping[str, Fitted], runs: Observations) -> Analysis:
-    study, failed = job.study, [row for row in run_rows(job) if row[layout.FAILURE] and row[layout.ORIGIN] != "remote"]
+def analysis_of(
+    job: Job, problem: Problem, surrogates: Mapping[str, Fitted], runs: Observations, gaps: list[str] | None = None
+) -> Analysis:
+    """`gaps` are reasons to doubt the runs. By default, what a table does not cover."""
+    study, failed = (
+        job.study,
+        [row for row in run_rows(job.whole) if row[layout.FAILURE] and row[layout.ORIGIN] != "remote"],
+    )
     unplaced = sum(not np.isfinite([row[name] for name in job.roles.inputs]).all() for row in failed)
     lost = f"{unplaced} failed runs lack their inputs, so the region they leave unknown cannot be placed. Add them."
-    gaps = coverage_gaps(problem.inputs, runs) if study.is_table else []
+    if gaps is None:
+        gaps = coverage_gaps(problem.inputs, runs) if study.is_table else []
     return Analysis(
         problem,
         surrogates,
@@ -47,19 +54,18 @@ def analysis_of(job: Job, problem: Problem, surrogates: Mapping[str, Fitted], ru
 
 
 def run(job: Job) -> None:
-    study, problem = job.study, problem_of(job)
-    runs = all_observations(job, problem.inputs)
-    surrogates = final_surrogates(job, problem, runs)
-    solver = solver_summary(job, any(fitted.recipe.remote for fitted in surrogates.values()))
-    gaps = coverage_gaps(problem.inputs, runs) if study.is_table else []
-    product: dict[str, Any] = {"format": FORMAT, "roles": roles_summary(job)}
+    study = job.study
+    problem, surrogates, runs, gaps = final_state(job, advice_for(job).more_runs if study.optimize else "")
+    solver = solver_summary(job.whole, any(fitted.recipe.remote for fitted in surrogates.values()))
+    product: dict[str, Any] = {"format": FORMAT, "roles": roles_summary(job.whole)}
     if study.failure_modes:
-        analysis = analysis_of(job, problem, surrogates, runs)
+        analysis = analysis_of(job, problem, surrogates, runs, gaps)
         product |= analysis.results(hybrid=study.has_intervals, tally=merged_tally(job))
         product["reliability"]["solver"] = solver
         for section in (product[key] for key in ("reliability", "hybrid") if key in product):
             section["modes"] = {name: section["modes"][name] for name in study.failure_modes}
-        product |= places_of(job, problem, surrogates, runs, product["reliability"]["modes"])
+        if not study.optimize:  # the runs' fields are those of many designs
+            product |= places_of(job, problem, surrogates, runs, product["reliability"]["modes"])
         if study.hybrid.alpha_cuts:
             product["possibility"] = [analysis.possibility(alpha) for alpha in sorted(set(study.hybrid.alpha_cuts))]
 
@@ -91,7 +97,7 @@ def run(job: Job) -> None:
         int(np.all([*map(runs.known, runs.responses)], axis=0).sum()),
         len({tuple(row[name] for name in job.roles.inputs) for row in rows}),
     )
-    if fitted < good:
+    if fitted < good and not study.optimize:
         product["warnings"].append(
             f"The surrogates rest on {fitted:,} of {good:,} good runs, the extremes among them. "
             "A surrogate kind other than auto takes all."

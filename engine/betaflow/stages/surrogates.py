@@ -10,9 +10,14 @@ from betaflow.active_learning.refitting import SurrogateTrainer
 from betaflow.arrays import Array
 from betaflow.model.observations import Observations
 from betaflow.model.problem import Problem
+from betaflow.optimization.evidence import Evidence
+from betaflow.optimization.learning import DesignLearner
+from betaflow.optimization.span import SpannedProblem
+from betaflow.reliability.coverage import coverage_gaps
 from betaflow.reliability.proximity import proximities
 from betaflow.stages import layout
 from betaflow.stages.fields import Fields
+from betaflow.stages.observations import all_observations, problem_of
 from betaflow.stages.setup import Setup
 from betaflow.surrogates.fitted import Fitted
 from betaflow.surrogates.hot_spots import HotSpots
@@ -29,14 +34,32 @@ def design_candidates(setup: Setup) -> dict[str, list[Fitted]]:
     return _load(setup, layout.SURROGATE)
 
 
+def trainer_for(setup: Setup, problem: Problem, fields: Fields | None = None, cores: int = 1) -> SurrogateTrainer:
+    """`fields` are by default those of the runs that the question started from."""
+    if isinstance(problem, SpannedProblem):
+        return DesignLearner(problem, design_candidates(setup), setup.study.seed, cores)
+    fields = Fields.for_fitting(setup).read() if fields is None else fields
+    return SurrogateTrainer(problem, design_candidates(setup), setup.study.seed, cores, fields)
+
+
 def final_surrogates(setup: Setup, problem: Problem, runs: Observations) -> dict[str, Fitted]:
     """Refinement has made its choice already. On a fixed design it is made here, where the limits are known."""
     if setup.study.refines:
         return {name: found[0] for name, found in _load(setup, layout.REFINED_SURROGATE).items()}
-    fields = Fields.for_fitting(setup).read()
-    trainer = SurrogateTrainer(problem, design_candidates(setup), setup.study.seed, fields=fields)
+    trainer = trainer_for(setup, problem)
     found = trainer.surrogates(runs)
     return trainer.with_validation(found) if any(isinstance(each, HotSpots) for each in found.values()) else found
+
+
+def final_state(setup: Setup, more_runs: str = "") -> tuple[Problem, dict[str, Fitted], Observations, list[str]]:
+    """The problem, surrogates and runs that results rest on, and reasons for doubt that end with `more_runs`."""
+    whole, problem = setup.whole, problem_of(setup.whole)
+    runs = all_observations(whole, problem.inputs)
+    surrogates = final_surrogates(whole, problem, runs)
+    if not isinstance(problem, SpannedProblem):
+        return problem, surrogates, runs, coverage_gaps(problem.inputs, runs) if setup.study.is_table else []
+    there = Evidence(problem, surrogates, runs, np.array([setup.study.constants[n] for n in problem.designs.names]))
+    return there.problem, there.surrogates, there.runs, there.doubts(more_runs)
 
 
 def validation(problem: Problem, surrogates: Mapping[str, Fitted], runs: Observations) -> dict[str, dict[str, Array]]:

@@ -12,9 +12,11 @@ from betaflow.study.base import Section
 from betaflow.study.correlation import Correlation, MatrixFile
 from betaflow.study.curves import TIME, Curve
 from betaflow.study.data import DataFile
+from betaflow.study.design_variables import DesignVariable
 from betaflow.study.fault_tree import FaultTree
 from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.interference import Interference
+from betaflow.study.optimize import Optimize
 from betaflow.study.parameters import bound, parents_of, with_ancestors
 from betaflow.study.resonance import Resonance
 from betaflow.study.responses import Response, parse_source
@@ -40,7 +42,7 @@ class Study(Section):
     seed: int = Field(default=1, ge=0)
     """Seeds the design and all sampling."""
     variables: dict[Name, Variable] = Field(default={}, max_length=1000)
-    """Random, fuzzy and interval variables, and constants."""
+    """Random, fuzzy and interval variables, design variables, and constants."""
     correlation: list[Correlation] = []
     """Pairs or matrices. Pairs that are not listed are independent."""
     solver: Solver | None = None
@@ -64,6 +66,7 @@ class Study(Section):
     interference: dict[Name, Interference] = {}
     """Stress-strength interference analyses by name."""
     fault_tree: FaultTree | None = None
+    optimize: Optimize | None = None
     report: Report = Field(default_factory=Report)
 
     _files: dict[str, Any] = PrivateAttr(default={})
@@ -109,6 +112,18 @@ class Study(Section):
     def constants(self) -> dict[str, float]:
         values = {name: constant_value(spec) for name, spec in self.variables.items()}
         return {name: value for name, value in values.items() if value is not None}
+
+    @property
+    def design_variables(self) -> dict[str, DesignVariable]:
+        """Those with a choice, in the order of their names. The study at a chosen design has none."""
+        found = sorted((name, spec) for name, spec in self.variables.items() if isinstance(spec, DesignVariable))
+        return {name: spec for name, spec in found if len(spec.values) > 1}
+
+    @property
+    def optimized_variables(self) -> set[str]:
+        """The variables and constants in the objective and the constraints."""
+        formulas = [self.optimize.objective, *map(Expression, self.optimize.constraints)] if self.optimize else []
+        return {name for formula in formulas for name in formula.among(self.variables)}
 
     @property
     def collapses(self) -> dict[str, bool | str]:
@@ -176,6 +191,7 @@ class Study(Section):
     def analysed_responses(self) -> list[str]:
         """The responses that a failure mode or another analysis uses."""
         names = [mode.response for mode in self.failure_modes.values()]
+        names += sorted(self.optimize.objective.names - self.variables.keys()) if self.optimize else []
         return list(dict.fromkeys(names + [name for each in self.linked_analyses for name in sorted(each.responses)]))
 
     @model_validator(mode="after")
@@ -194,12 +210,16 @@ class Study(Section):
         self._check_correlation()
         self._check_system()
         self._check_curves()
+        if self.optimize:
+            self.optimize.check_names(self.variables, self.failure_modes)
         return self
 
     def _check_curves(self) -> None:
         for name, curve in self.curves.items():
             if not self.failure_modes:
                 raise ValueError(f"curves.{name}: a curve needs failure_modes")
+            if self.optimize:
+                raise ValueError(f"curves.{name}: a curve does not go with optimize. Give the chosen design as numbers")
             if curve.vary in self.variables and curve.vary not in self.constants:
                 raise ValueError(
                     f"curves.{name}: '{curve.vary}' is not a constant. Make its mean or scatter one, and vary that"
@@ -284,6 +304,8 @@ class Study(Section):
             raise ValueError("hybrid.alpha_cuts: this needs a failure mode, and a fuzzy variable or limit")
         if self.hybrid.method != "simulation" and self.collapses:
             raise ValueError(f"hybrid.method: {self.hybrid.method} needs slopes, which solver_fails lacks. Remove it")
+        if self.hybrid.method != "simulation" and self.optimize:
+            raise ValueError(f"hybrid.method: {self.hybrid.method} does not go with optimize. Remove it")
         if self.hybrid.method != "simulation" and self.is_table:
             raise ValueError(
                 f"hybrid.method: {self.hybrid.method} makes runs of its own, which a table cannot. Remove it"

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from betaflow.errors import suggest
 from betaflow.expressions import CONSTANTS, Expression
+from betaflow.study.design_variables import DesignVariable
 from betaflow.study.variables import Interval, Random, Variable, constant_value
 
 MAX_ANCESTORS = 100
@@ -97,7 +98,10 @@ def _check_dependent(spec: Random, variables: Mapping[str, Variable]) -> None:
 
 
 def bound(variables: Mapping[str, Variable]) -> dict[str, Variable]:
-    """The variables, with the constants put into the laws' formulas as they were first written. Raises ValueError."""
+    """The variables, with the constants put into the laws' formulas as they were first written. Raises ValueError.
+
+    A design variable stands in at the middle of its range.
+    """
     written = {name: spec.written for name, spec in variables.items() if isinstance(spec, Random)}
     uses = {name: _used(name, spec, variables) for name, spec in written.items() if spec.formulas}
     try:
@@ -110,6 +114,7 @@ def bound(variables: Mapping[str, Variable]) -> dict[str, Variable]:
     found = dict(variables)
     for name in order:
         values = {used: value for used in uses[name] if (value := constant_value(found[used])) is not None}
+        values |= {used: each.middle for used in uses[name] if isinstance(each := found[used], DesignVariable)}
         try:
             found[name] = spec = with_values(written[name], values, uses[name] - values.keys())
             if spec.parents:

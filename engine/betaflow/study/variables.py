@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, Tag, ValidationInfo, fi
 from betaflow.expressions import Expression
 from betaflow.study.base import Number, Positive, Section, by_shape, has_key
 from betaflow.study.data import Data, Values, check_fit, check_values
+from betaflow.study.design_variables import DesignVariable
 from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.laws import FAMILIES, PARAMETERS, check_form, check_listed, check_numbers, masses, unknown_law
 
@@ -206,6 +207,8 @@ def _kind_of_variable(given: Any) -> str | None:
         return "<constant>"
     if has_key(given, "distribution"):
         return "<random>"
+    if has_key(given, "design_range") or has_key(given, "design_values"):
+        return "<design>"
     return next((f"<{key}>" for key in ("fuzzy", "interval") if has_key(given, key)), None)
 
 
@@ -213,13 +216,26 @@ Variable = Annotated[
     Annotated[Random, Tag("<random>")]
     | Annotated[Fuzzy, Tag("<fuzzy>")]
     | Annotated[Interval, Tag("<interval>")]
+    | Annotated[DesignVariable, Tag("<design>")]
     | Annotated[Number, Tag("<constant>")],
-    by_shape(_kind_of_variable, "a variable is a number, or has one of the keys distribution, fuzzy and interval"),
+    by_shape(
+        _kind_of_variable,
+        "a variable is a number, or has one of the keys distribution, fuzzy, interval, design_range and design_values",
+    ),
 ]
 
 
-def constant_value(variable: Random | Fuzzy | Interval | float) -> float | None:
+def spread_over(variable: DesignVariable) -> Random:
+    """The law that stands for a design variable until its value is chosen."""
+    if variable.is_stock:
+        return Random(distribution="discrete", values=tuple(variable.values))
+    return Random(distribution="uniform", lower=variable.values[0], upper=variable.values[1])
+
+
+def constant_value(variable: Variable) -> float | None:
     """The one value that the variable can take, if it has only one."""
+    if isinstance(variable, DesignVariable):
+        return variable.middle if len(variable.values) == 1 else None
     if isinstance(variable, Interval) and variable.interval[0] == variable.interval[1]:
         return variable.interval[0]
     if not isinstance(variable, Random):
@@ -256,12 +272,14 @@ def _sign_of_law(spec: Random) -> int:
     return 1 if centre > reach else -int(centre < -reach and spec.maximum_of is None)
 
 
-def sign_of(variable: Random | Fuzzy | Interval | float) -> int:
+def sign_of(variable: Variable) -> int:
     """+1 or -1 for a variable that surely, or all but surely, keeps that sign; 0 where that is not plain to see."""
     if (value := constant_value(variable)) is not None:
         low, high = value, value
     elif isinstance(variable, Random):
         return _sign_of_law(variable)
+    elif isinstance(variable, DesignVariable):
+        low, high = variable.values[0], variable.values[-1]
     else:
         ends = getattr(variable, "interval", None) or getattr(variable, "points", None) or (-math.inf, math.inf)
         low, high = ends[0], ends[-1]

@@ -15,9 +15,10 @@ from scipy import special
 from betaflow.arrays import Array
 from betaflow.errors import InputError
 from betaflow.study.correlation import Correlation
+from betaflow.study.design_variables import DesignVariable
 from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.parameters import parents_of, with_ancestors
-from betaflow.study.variables import Interval, Random
+from betaflow.study.variables import Interval, Random, spread_over
 from betaflow.uncertainty.compound import Compound
 from betaflow.uncertainty.conditional import Conditional, normal_rule
 from betaflow.uncertainty.distributions import marginal
@@ -254,12 +255,12 @@ def _about(name: str) -> Iterator[None]:
         raise InputError(f"variables.{name}: {error}.") from None
 
 
-def _law(name: str, spec: Spec) -> Marginal:
+def _law(name: str, spec: Spec | DesignVariable) -> Marginal:
     if isinstance(spec, Interval):
         low, high = spec.interval
         return Normal((low + high) / 2, (high - low) / (2 * EDGE))
     with _about(name):
-        return marginal(spec)
+        return marginal(spread_over(spec) if isinstance(spec, DesignVariable) else spec)
 
 
 class _Dependent(NamedTuple):

@@ -16,10 +16,12 @@ from betaflow.files import digest, file_digest, read_json, write_json, write_tex
 from betaflow.runs.store import Lock
 from betaflow.solvers.processes import Interrupted
 from betaflow.stages import layout
+from betaflow.stages.chosen import at_optimum
 from betaflow.stages.setup import Job
 from betaflow.workflow.plan import Task
 
 _LINKED = ("resonance", "interference", "fault_tree")
+_AT_THE_OPTIMUM = ("sample", "simulate", "laws", *_LINKED)
 _IMPORTING = threading.Lock()  # two threads importing NumPy and its kin at once can see half-made modules
 _ERRORS: list[BetaflowError] = []
 
@@ -59,7 +61,10 @@ def explained(error: Exception, doing: str, log: Path) -> BetaflowError:
 
 def _make(task: Task, job: Job, log: Path) -> None:
     start = time.perf_counter()
-    _stage(task.stage)(job)
+    stage = _stage(task.stage)
+    if job.study.design_variables and task.stage in _AT_THE_OPTIMUM:
+        job = at_optimum(job).job(job.part, job.cores)
+    stage(job)
     seconds = time.perf_counter() - start
     write_text(log, f"{task.name} finished in {seconds:.2f} s on {job.cores} core(s).\n")
     settings = {key: digest(value) for key, value in task.settings.items()}

@@ -21,6 +21,7 @@ _PRODUCTS = {
     "extract": [layout.EXTREMA],
     "fit": [layout.SURROGATE],
     "refine": [layout.REFINEMENT, layout.REFINEMENT_RUNS],
+    "optimize": [layout.OPTIMUM],
     "sample": [layout.TALLY],
     "simulate": [layout.SIMULATION],
     "laws": [layout.LAWS],
@@ -161,6 +162,8 @@ class Plan:
             fitted = [self._add("refine", question | refinement, fitted, also=refined)]
         elif study.failure_modes and not study.is_table and (setup.roles.undecided or setup.roles.paired):
             self._add("confirm", question, fitted)
+        if study.optimize:
+            fitted = [self._add("optimize", question | study.sections("simulation"), fitted + self.of("confirm"))]
         if study.suggests:
             self._add("suggest", question | refinement, fitted)
         settings = question | study.sections("simulation") | {"suggests": study.suggests}
@@ -183,10 +186,13 @@ class Plan:
         for stage, analyses in (("resonance", study.resonance), ("interference", study.interference)):
             if analyses:
                 named = {name: variables[name] for each in analyses.values() for name in each.variables}
-                needs = self.of("simulate") if any(each.responses for each in analyses.values()) else []
+                needs = (
+                    self.of("simulate") if any(each.responses for each in analyses.values()) else self.of("optimize")
+                )
                 self._add(stage, study.sections(stage, "seed", "correlation") | {"variables": named}, needs)
         if tree := study.fault_tree:
             paths = [self.setup.folder / name for name in tree.files]
             files = {"files": [file_digest(path) if path.is_file() else None for path in paths]}
             needs = [self.tasks[stage] for stage in sorted({layout.LINKS[kind] for kind, _ in tree.links})]
+            needs += self.of("optimize")
             self._add("fault_tree", study.sections("fault_tree", "correlation") | files, needs)

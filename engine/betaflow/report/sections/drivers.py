@@ -53,10 +53,12 @@ def _ranking_by_mode(findings: Findings) -> Figure | None:
     return Figure("importance-by-mode", "Importance for each mode", drawing, caption)
 
 
-def _scatter(findings: Findings) -> Figure:
+def _scatter(findings: Findings) -> Figure | None:
     responses = findings.responses[:MOST_COLUMNS]
     found = [findings.results["responses"][name]["sobol"] for name in responses]
     shares = {name: [each[name]["total"] for each in found] for name in found[0]}
+    if not shares:  # the solver reads only design variables
+        return None
     names = sorted(_leading(shares), key=lambda name: -(shares[name][0] or 0))
     caption = "Total Sobol indices: each input's share in a response's variance, with its interactions."
     caption += " They ignore the inputs' correlation." * bool(findings.study.correlation)

@@ -1,5 +1,7 @@
 """The variables, with their densities or memberships."""
 
+from typing import Any
+
 import numpy as np
 
 from betaflow.report import laws, text
@@ -17,7 +19,7 @@ _SHOWN = 20
 
 
 def _variables(findings: Findings) -> Table:
-    variables = findings.study.variables
+    variables: dict[str, Any] = findings.study.variables
     names = list(variables) if len(variables) <= 40 else findings.by_importance(variables)
     shapes, units = [laws.variable_shape(findings.study, name) for name in names], [*map(findings.variable_unit, names)]
     digits = [text.digits_for(shape.middle, shape.high - shape.low) for shape in shapes]

@@ -1,0 +1,148 @@
+"""The design that `optimize` chose, the price of reliability, and the feasible region."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from betaflow.arrays import Array
+from betaflow.calibration import CONFIDENCE
+from betaflow.report import text
+from betaflow.report.blocks import Column, Figure, Section, Table
+from betaflow.report.drawing import svg
+from betaflow.report.drawing.chart import Chart
+from betaflow.report.drawing.scales import Axis, floats
+from betaflow.report.findings import Findings
+
+Optimum = Mapping[str, Any]
+_SHOWN_RESERVE = 4.0  # standard deviations; further from a target, the figure is only a rough guide
+
+
+def _number(value: float | None) -> str:
+    return text.number(value, 5)
+
+
+def _objective(findings: Findings) -> str:
+    return findings.study.optimize.objective.text if findings.study.optimize else ""
+
+
+def _in_words(findings: Findings, found: Optimum) -> str:
+    units = {name: spec.unit for name, spec in findings.design_variables.items()}
+    sizes = [f"{name} = {text.measured(_number(value), units[name])}" for name, value in found["design"].items()]
+    return f"{text.listed(sizes, 30)} (objective {_number(found['objective'])})"
+
+
+def headline(findings: Findings) -> str:
+    """For the top of the page. Empty without `optimize`."""
+    if not (optimum := findings.results.get("optimum")):
+        return ""
+    opening = "The best design that meets the targets is"
+    if not optimum["feasible"]:
+        lacking = "targets" if optimum["constraints_met"] else "constraints"
+        opening = f"No design was found in the ranges that meets the {lacking}. The nearest is"
+    return f"{opening} {_in_words(findings, optimum)}. All results below are those of this design."
+
+
+def next_steps(findings: Findings) -> Iterator[str]:
+    optimum = findings.results["optimum"]
+    if not optimum["feasible"]:
+        yield "Widen the design ranges, reduce the scatter that drives failure, or relax a target or a constraint."
+    elif not (cautious := optimum["cautious"]):
+        yield "The estimates meet the targets, but no design was found whose whole intervals do. More runs narrow them."
+    elif cautious["design"] != optimum["design"]:
+        yield f"For the whole intervals to meet the targets, take the cautious design: {_in_words(findings, cautious)}."
+    if hoped := optimum["unexplored"]:
+        yield f"The runs do not rule out a better design near {_in_words(findings, hoped)}. More runs would tell."
+
+
+def _design(findings: Findings, optimum: Optimum) -> Table:
+    specs, designs = findings.design_variables, {"Chosen": optimum, "Cautious": optimum["cautious"]}
+    offered = [(", " if s.is_stock else " to ").join(map(text.as_given, s.values)) for s in specs.values()]
+    columns = [Column("Variable", [*(text.titled(name, s.unit) for name, s in specs.items()), "Objective"])]
+    columns.append(Column("Choice", [*offered, _objective(findings)]))
+    for head, found in designs.items():
+        columns += [Column(head, [*map(found["design"].get, specs), found["objective"]], _number)] if found else []
+    caption = "The chosen design's estimates meet the targets, and the cautious design's whole intervals do."
+    return Table("design", "Design", columns, caption * bool(optimum["cautious"]), most=31, narrow=True)
+
+
+def _targets(optimum: Optimum) -> Table:
+    targets = optimum["targets"]
+    states = ["missed" if not t["met"] else "binds" if n in optimum["binding"] else "met" for n, t in targets.items()]
+    columns = [Column("Target", list(targets))]
+    columns += [Column("Allowed Pf", [each["allowed_pf"] for each in targets.values()], text.probability)]
+    columns += [Column("Pf", [each["pf"] for each in targets.values()], text.probability)]
+    columns += [Column("95 % interval", [text.span(*each["interval"]) for each in targets.values()])]
+    caption = "A target binds if the design would be better without it."
+    return Table("targets", "Targets", [*columns, Column("State", states)], caption, narrow=True)
+
+
+def _price(findings: Findings, optimum: Optimum) -> Figure | None:
+    if not (points := [each for each in optimum["price"] if each["feasible"]]):
+        return None
+    beta, objective = (floats([each[key] for each in points]) for key in ("beta", "objective"))
+    supported, several = np.array([each["supported"] for each in points]), len(optimum["targets"]) > 1
+    across = Axis("β of the strictest target" if several else "Target β")
+    chart = Chart(across, Axis("Objective"), svg.HALF)
+    chart.line(beta, objective, svg.PALE)
+    chart.points(beta[supported], objective[supported], svg.BLUE, "supported by the runs", "disc")
+    chart.points(beta[~supported], objective[~supported], svg.ORANGE, "not supported", "diamond")
+    chart.upright(text.index_of(min(t["allowed_pf"] for t in optimum["targets"].values())), svg.RED, "target")
+    caption = "The best design for each target, on the surrogates. " + "All targets move together. " * several
+    caption += "A point is not supported where their error in Pf exceeds 25 %. Run that target to get a verdict."
+    if beyond := [text.beta(each["beta"]) for each in optimum["price"] if not each["feasible"]]:
+        caption += f" No design was found for β = {text.listed(beyond)}."
+    return Figure("price", "The price of reliability", chart.drawing(), caption)
+
+
+def _price_table(optimum: Optimum) -> Table:
+    points = optimum["price"]
+    columns = [Column(key.capitalize(), [each[key] for each in points]) for key in points[0] if key != "design"]
+    columns += [Column(name, [each["design"][name] for each in points]) for name in optimum["design"]]
+    return Table("price", "The price of reliability", columns, most=0)
+
+
+def _edges(values: Array) -> Array:
+    """Of the cells around the values of a grid."""
+    middles = (values[1:] + values[:-1]) / 2
+    return np.r_[2 * values[0] - middles[0], middles, 2 * values[-1] - middles[-1]]
+
+
+def _shade(chart: Chart, x: Array, y: Array, cells: Array, colour: str, key: str) -> None:
+    """Fills the `cells`, (x, y), that are true, a stretch of a column at a time."""
+    for column, inside in enumerate(cells):
+        for start, stop in np.flatnonzero(np.diff(np.r_[0, inside, 0])).reshape(-1, 2):
+            chart.band(x[column : column + 2], y[start], y[stop], colour, key, 0.35)
+
+
+def _region(findings: Findings, optimum: Optimum, region: Mapping[str, Any]) -> Figure:
+    names, axes = list(region["axes"]), [floats(each) for each in region["axes"].values()]
+    titles = [text.titled(name, findings.design_variables[name].unit) for name in names]
+    reserve, error, allowed = (floats(region[key]).reshape(len(axes[0]), -1) for key in ("reserve", "error", "allowed"))
+    x, chosen = _edges(axes[0]), [optimum["design"][name] for name in names]
+    y = _edges(axes[1]) if len(axes) > 1 else np.array([-_SHOWN_RESERVE, _SHOWN_RESERVE])
+    up = Axis(titles[1] if len(axes) > 1 else "β less the target's", limits=(y[0], y[-1]))
+    chart = Chart(Axis(titles[0], limits=(x[0], x[-1])), up, svg.HALF)
+    doubtful = (allowed > 0) & (np.abs(reserve) < CONFIDENCE * error)
+    _shade(chart, x, y, (allowed > 0) & (reserve >= 0) & ~doubtful, svg.GREEN, "feasible")
+    _shade(chart, x, y, doubtful, svg.ORANGE, "the runs cannot tell")
+    _shade(chart, x, y, allowed == 0, svg.PALE, "breaks a constraint")
+    if len(axes) == 1:
+        chart.line(axes[0], reserve[:, 0], svg.BLUE)
+        chart.level(0, svg.RED, "target")
+        chart.upright(chosen[0], svg.INK, "chosen")
+    else:
+        if findings.runs and findings.runs.inputs.keys() >= set(names):
+            chart.points(findings.runs.inputs[names[0]], findings.runs.inputs[names[1]], svg.GREY, "solver runs")
+        chart.points(chosen[0], chosen[1], svg.RED, "chosen", "diamond")
+    return Figure("feasible-region", "Feasible region", chart.drawing(), "By simulation on the surrogates.")
+
+
+def fill(section: Section, findings: Findings) -> None:
+    if optimum := findings.results.get("optimum"):
+        section.add(_design, findings, optimum)
+        section.add(_targets, optimum)
+        section.add(_price, findings, optimum)
+        section.add(_price_table, optimum)
+        if findings.region:
+            section.add(_region, findings, optimum, findings.region)

@@ -1,0 +1,18 @@
+rule optimize:
+    """The best design that meets the targets, the cautious one, and the price of reliability."""
+    input:
+        extrema="extrema.parquet",
+        refinement=flow.files("optimize", "refinement.*"),
+        surrogates=flow.files("optimize", "surrogates/*.npz"),
+        refined=flow.files("optimize", "surrogates/refined/*.npz"),
+        confirmed=flow.files("optimize", ".stages/confirm.done"),
+    output:
+        optimum="optimum.json",
+        stamp=".stages/optimize.done",
+    params:
+        pending=flow.pending("optimize"),
+    log:
+        "logs/optimize.log",
+    localrule: True
+    run:
+        flow.run("optimize", wildcards, threads)
