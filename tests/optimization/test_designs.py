@@ -111,7 +111,7 @@ def test_another_target_uses_every_run_and_max_runs_caps_them_all(plate, tmp_pat
     assert results["reliability"]["solver"]["earlier"] == runs
     assert len(given(tmp_path)) == runs + 2
     assert results["optimum"]["objective"] == pytest.approx(-LOAD.isf(stats.norm.sf(4)) / 10, rel=5e-3)
-    assert any("Too few solver runs were made at this design" in r for r in results["reliability"]["system"]["reasons"])
+    assert "Raise refinement.max_runs" in results["reliability"]["system"]["reasons"][0]
 
 
 def test_without_a_feasible_stock_size_the_nearest_is_given(tmp_path):

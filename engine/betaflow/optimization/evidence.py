@@ -16,7 +16,8 @@ from betaflow.uncertainty.space import Points
 
 _OF_RANGE, _OF_VALUE = 0.025, 0.03  # a run speaks for a design within both shares: about a machining tolerance
 _LEAST_VALUE = 0.2  # of the range, for values near 0
-_REMOTE = 6.5  # standard deviations, as for the runs of earlier questions
+_REMOTE = 8.5  # standard deviations; the runs for the rarest probability that is resolved stay within it
+_DRIFT = 0.25  # standard deviations by which a design may move a law under the runs that were placed for it
 _HOMES = 2
 
 
@@ -122,6 +123,18 @@ def _gaps(problem: SpannedProblem, runs: Observations, design: Array) -> Array:
     """Of each run's design from `design`, in tolerances, (runs,)."""
     own, columns = _read(problem)
     return (np.abs(runs.points.x[:, columns] - design[own]) / _tolerances(problem, design)[own]).max(axis=1, initial=0)
+
+
+def box_around(problem: SpannedProblem, design: Array) -> tuple[Array, Array]:
+    """The designs (low, high) that the runs for `design` serve as well, whether they are inputs or move inputs' laws."""
+    space, span = problem.designs, problem.input_span
+    reach, own = np.full(len(space), np.inf), _read(problem)[0]
+    reach[own] = _tolerances(problem, design)[own] / 2
+    laws, steps = span.space_at(design), 1e-3 * (space.high - space.low) * np.where(design < space.high, 1, -1)
+    medians = span.values(np.vstack([design, design + np.diag(steps)]), np.zeros((1, len(span.space))))
+    scores = laws.points_at(medians[:, [span.names.index(name) for name in laws.names]]).z
+    reach = np.minimum(reach, _DRIFT * np.abs(steps) / np.abs(scores[1:] - scores[0]).max(axis=1, initial=1e-300))
+    return np.maximum(design - reach, space.low), np.minimum(design + reach, space.high)
 
 
 def homes(problem: SpannedProblem, runs: Observations) -> list[tuple[Array, Array]]:

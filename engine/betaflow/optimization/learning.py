@@ -10,8 +10,9 @@ from betaflow.active_learning.enrichment import Step, next_step
 from betaflow.active_learning.refitting import SurrogateTrainer
 from betaflow.arrays import Array, squared_distances
 from betaflow.calibration import CONFIDENCE
+from betaflow.files import plain
 from betaflow.model.observations import Observations
-from betaflow.optimization.evidence import Evidence, homes
+from betaflow.optimization.evidence import Evidence, box_around, homes
 from betaflow.optimization.model import DesignModel
 from betaflow.optimization.search import Candidate, Search
 from betaflow.optimization.span import SpannedProblem, features
@@ -45,11 +46,15 @@ def settings_of(problem: SpannedProblem) -> Optimize:
     return problem.study.optimize
 
 
-def search_on(problem: SpannedProblem, surrogates: Mapping[str, Fitted], runs: Observations) -> Search:
+def search_on(
+    problem: SpannedProblem, surrogates: Mapping[str, Fitted], runs: Observations, anchor: Array | None = None
+) -> Search:
+    """`anchor` is the design that the runs for the verdict have been placed for, if that is known."""
     settings = settings_of(problem)
     share = AIM if len(problem.designs.free) else 1 / AIM  # a stock size that only just holds must not be passed over
     aims = {name: share * target.allowed_pf for name, target in settings.targets.items()}
-    return Search(DesignModel(problem, surrogates, settings), aims, problem.study.seed, homes=homes(problem, runs))
+    boxes = homes(problem, runs) if anchor is None else [box_around(problem, anchor), *homes(problem, runs)]
+    return Search(DesignModel(problem, surrogates, settings), aims, problem.study.seed, homes=boxes)
 
 
 def promise(search: Search, best: Candidate, runs: Observations) -> Candidate | None:
@@ -119,7 +124,8 @@ def _at_the_limits(search: Search, best: Candidate, samples: Sequence[tuple[Arra
 class DesignLearner(SurrogateTrainer):
     """Fits over all designs that favour the runs around the best one, and the runs that those fits lack.
 
-    `memory[STATE]` holds the best `design`, the `focus` points that decide it, and whether it is being `confirmed`.
+    `memory[STATE]` holds the best `design`, the `focus` points that decide it, and the `anchor`: the design that
+    the runs for the verdict are placed for, or None while it is still sought.
     """
 
     def __init__(self, problem: SpannedProblem, initial: Mapping[str, Sequence[Fitted]], seed: int, cores: int = 1):
@@ -129,6 +135,11 @@ class DesignLearner(SurrogateTrainer):
     @property
     def design(self) -> Array | None:
         return np.array(self.memory[STATE]["design"]) if STATE in self.memory else None
+
+    @property
+    def anchor(self) -> Array | None:
+        stored = self.memory.get(STATE, {}).get("anchor")
+        return None if stored is None else np.array(stored)
 
     def _proximities(self, pilots: Mapping[str, Fitted], runs: Observations) -> dict[str, Proximity]:
         distances = np.ones(len(runs))
@@ -141,7 +152,11 @@ class DesignLearner(SurrogateTrainer):
     def _remember(self, best: Candidate, samples: Sequence[tuple[Array, Array]], confirmed: bool) -> None:
         problem, u = self._spanned, np.vstack([u[:8] for u, _ in samples])
         focus = problem.span.values(best.design[None], u[:, : len(problem.span.space)])[:, : len(problem.inputs)]
-        self.memory[STATE] = {"design": best.design.tolist(), "focus": focus.tolist(), "confirmed": confirmed}
+        anchor = best.design if confirmed else None
+        if confirmed and (earlier := self.anchor) is not None:
+            low, high = box_around(problem, earlier)
+            anchor = earlier if np.allclose(np.clip(best.design, low, high), best.design, rtol=1e-7) else anchor
+        self.memory[STATE] = plain({"design": best.design, "focus": focus, "anchor": anchor})
 
     def next_runs(
         self,
@@ -155,7 +170,7 @@ class DesignLearner(SurrogateTrainer):
         at_once: bool = False,
     ) -> Step:
         """`left` runs may still be made. `at_once` asks for a large round, for a user who makes the runs by hand."""
-        problem, search, previous = self._spanned, search_on(self._spanned, surrogates, runs), self.design
+        problem, search, previous = self._spanned, search_on(self._spanned, surrogates, runs, self.anchor), self.design
         batch = settings.batch or 3
 
         def step(best: Candidate, exploring: Array) -> Step:
@@ -179,7 +194,7 @@ class DesignLearner(SurrogateTrainer):
             return replace(found, values=_fresh(problem, runs, problem.input_span.joined(best.design, found.values), 0))
 
         exploring = np.empty((0, len(problem.inputs)))
-        if previous is not None and self.memory[STATE]["confirmed"]:
+        if previous is not None and self.anchor is not None:
             found = step(search.near_runs(search.settled(previous)), exploring)
             if len(found.values):
                 return found

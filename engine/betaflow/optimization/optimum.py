@@ -12,6 +12,7 @@ from betaflow.reliability.verdict import Verdict
 
 _CORRECTIONS = 5
 _CLOSE = 0.95  # of the allowed Pf: a binding target is met this closely
+_HOPELESS = 0.1  # standard deviations of shortfall, which no correction of the search's sample makes up
 _MOST_CHANGE = 30.0  # of an aim, in one correction
 Judge = Callable[[Array], dict[str, Verdict]]
 """Takes a design, and gives the verdict on each target."""
@@ -39,10 +40,12 @@ def meeting(
     allowed: Mapping[str, float],
     judge: Judge,
     measure: Callable[[Verdict], float],
+    close: float = _CLOSE,
 ) -> Judged:
     """The best design from `candidate` on whose `measure` is within what each target allows, or else the last tried.
 
-    Each aim is scaled by the ratio of what is allowed to what was measured.
+    Each aim is scaled by the ratio of what is allowed to what was measured, until the measure of a binding target
+    lies between `close` and 1 times that.
     """
     tried: list[Judged] = []
     for _ in range(_CORRECTIONS):
@@ -50,11 +53,11 @@ def meeting(
         ratios = {name: measure(verdicts[name]) / allowed[name] for name in allowed}
         tried.append(Judged(search, candidate, verdicts, max(ratios.values()) <= 1 and not candidate.broken))
         for (name, tail), reserve in zip(candidate.tails.items(), candidate.reserves, strict=True):
-            binds = abs(reserve) < BINDING and len(search.model.designs.free)
-            if ratios[name] > 1 or (binds and ratios[name] < _CLOSE):
+            binds = reserve < BINDING and len(search.model.designs.free)
+            if ratios[name] > 1 or (binds and ratios[name] < close):
                 reached = aims[name] if binds else min(tail.probability(candidate.design), aims[name]) or aims[name]
                 aims[name] = min(reached * AIM / np.clip(ratios[name], 0.5, _MOST_CHANGE), 0.6)
-        if aims == search.aims or not candidate.is_feasible:
+        if aims == search.aims or candidate.broken or candidate.shortfall > _HOPELESS:
             break
         search = replace(search, aims=aims)
         candidate = _moved(search, candidate)

@@ -26,6 +26,7 @@ _STEP = 1e-4  # of a range, for slopes
 _MOVED = 0.02  # of a range: a design that has moved further gets samples of its own
 _APART = 0.15  # of a range, between designs that count as different basins
 _RESAMPLINGS, _STOCK_STEPS, _ITERATIONS = 4, 30, 40
+_RESTARTS = 2
 _STARTS, _MOST_BASINS = 6, 3
 _RIVAL = 0.05  # of the objective: a basin that first order puts further behind is not simulated
 _WORTH_LEAVING = 0.003  # of the objective: a smaller gain does not pay for making the verdict's runs anew
@@ -144,11 +145,19 @@ class Search:
         end = space.rounded(design_at(np.nan_to_num(result.x[None, :-1]))[0])
         return _first([*self.rated(end[None], reserves), origin])
 
+    def _converged(self, start: Array, reserves: Reserves, box: Box) -> Candidate:
+        """SLSQP may stall just short of a target. Starting anew drops the curvature that it has learnt wrongly."""
+        found = self._polished(start, reserves, box)
+        for _ in range(_RESTARTS):
+            if 0 < found.shortfall < _MOST_OFFSET or found.broken:
+                found = self._polished(found.design, reserves, box)
+        return found
+
     def descended(self, start: Array, reserves: Reserves, box: Box | None = None) -> Candidate:
         """A local optimum: no move along the ranges, and no step to the next stock sizes, does better."""
         space = self.model.designs
         low, high = box or (space.low, space.high)
-        best = self._polished(space.rounded(np.clip(start, low, high)), reserves, (low, high))
+        best = self._converged(space.rounded(np.clip(start, low, high)), reserves, (low, high))
         for _ in range(_STOCK_STEPS if space.stock else 0):
             others = space.neighbours(best.design, 1 if len(space.free) else 3 if len(space.stock) <= 7 else 2)
             if not len(
@@ -156,7 +165,7 @@ class Search:
             ):
                 break
             if len(space.free):
-                found = _first([self._polished(each, reserves, (low, high)) for each in others])
+                found = _first([self._converged(each, reserves, (low, high)) for each in others])
             else:
                 found = _first(self.rated(others, reserves))
             if found.rank >= best.rank:
@@ -173,8 +182,10 @@ class Search:
             if (np.abs(found.design - start) <= _MOVED * (space.high - space.low)).all():
                 return found
             start = found.design
-        tails = self.tails(start)
-        return replace(self.rated(start[None], self.simulated(tails))[0], tails=tails)
+        # Sampling noise keeps moving a flat optimum, so the last search stays where its samples hold.
+        tails, reach = self.tails(start), _MOVED * (space.high - space.low)
+        box = np.maximum(start - reach, space.low), np.minimum(start + reach, space.high)
+        return replace(self.descended(start, self.simulated(tails), box), tails=tails)
 
     def near_runs(self, best: Candidate) -> Candidate:
         """A design that the runs speak for, if one is all but as good. A flat optimum would else wander off them."""
@@ -237,7 +248,7 @@ class Search:
         starts = [winner.design]
         for each in pool:
             starts += [each.design] * (len(starts) <= _STARTS and self._is_apart(each.design, starts))
-        found = [self._polished(start, reserves, (space.low, space.high)) for start in starts]
+        found = [self._converged(start, reserves, (space.low, space.high)) for start in starts]
         return sorted(found, key=lambda each: each.rank)
 
     def best(self, previous: Array | None = None) -> Candidate:

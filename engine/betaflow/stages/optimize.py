@@ -27,7 +27,7 @@ from betaflow.study.optimize import SYSTEM
 
 FORMAT = 1
 _SAMPLES = 12_000  # for each target: about 1.5 % in Pf
-_QUICK = Simulation(method="importance", samples=1 << 18)  # for the cautious design: about 1 % of sampling error
+_QUICK = Simulation(method="importance", samples=1 << 18)  # under 1 % of sampling error
 _AFFORDABLE = 20_000_000  # samples; a larger simulation is not repeated for each correction of the design
 
 
@@ -61,17 +61,23 @@ def run(job: Job) -> None:
         return verdicts_at(final, *design.tolist())
 
     def judge_quickly(design: Array) -> dict[str, Verdict]:
-        return judge(design) if (design == found.candidate.design).all() else verdicts_at(_QUICK, *design.tolist())
+        return verdicts_at(_QUICK, *design.tolist())
+
+    def judge_cautious(design: Array) -> dict[str, Verdict]:
+        return judge(design) if (design == found.candidate.design).all() else judge_quickly(design)
 
     progress.watcher.say("Searching for the best design")
-    rough = search_on(problem, surrogates, runs)
-    start = np.array(read_json(job.out / layout.REFINEMENT)["design"]) if study.refines else rough.best().design
+    refined = read_json(job.out / layout.REFINEMENT) if study.refines else {}
+    rough = search_on(problem, surrogates, runs, np.array(refined["anchor"]) if refined.get("anchor") else None)
     search = replace(rough, samples=_SAMPLES)
-    found = meeting(search, search.near_runs(search.settled(start)), allowed, judge, lambda each: each.band.pf)
+    start = search.near_runs(search.settled(np.array(refined["design"]) if refined else rough.best().design))
+    found = meeting(search, start, allowed, judge_quickly, lambda each: each.band.pf)
+    # The last word has the simulation of the results, whose own sampling error is no reason to move toward a limit.
+    found = meeting(found.search, found.candidate, allowed, judge, lambda each: each.band.pf, close=0)
     if not np.isfinite(search.model.objective(found.candidate.design)):
         raise InputError(f"{job.path}: optimize.{settings.key}: this has no finite value. Mend the expression.")
     cautious = found.meets and meeting(
-        found.search, found.candidate, allowed, judge_quickly, lambda each: each.band.high
+        found.search, found.candidate, allowed, judge_cautious, lambda each: each.band.high
     )
     hoped = promise(rough, found.candidate, runs)
     product = _entry(found) | {

@@ -156,5 +156,5 @@ def run(job: Job, allowance: int | None = None) -> None:
     write_frame(job.out / layout.REFINEMENT_RUNS, state.table)
     stopped = "budget" if len(step.values) else "settled"
     summary = {"format": FORMAT, "stopped": stopped, "max_runs": job.budget.max_runs, "history": history}
-    summary |= {"design": trainer.design} if isinstance(trainer, DesignLearner) else {}
+    summary |= {"design": trainer.design, "anchor": trainer.anchor} if isinstance(trainer, DesignLearner) else {}
     write_json(job.out / layout.REFINEMENT, summary | {"run_ids": state.ids})

@@ -49,7 +49,7 @@ def run(job: Job) -> None:
     if study.refines:
         refinement = read_json(job.out / layout.REFINEMENT)
         results["reliability"]["refinement"] = {
-            key: value for key, value in refinement.items() if key not in ("format", "run_ids", "design")
+            key: value for key, value in refinement.items() if key not in ("format", "run_ids", "design", "anchor")
         }
     if study.curves:
         _add_curves(job, results)
