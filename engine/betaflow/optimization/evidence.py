@@ -126,7 +126,7 @@ def _gaps(problem: SpannedProblem, runs: Observations, design: Array) -> Array:
 
 
 def box_around(problem: SpannedProblem, design: Array) -> tuple[Array, Array]:
-    """The designs (low, high) that the runs for `design` serve as well, whether they are inputs or move inputs' laws."""
+    """The designs (low, high) that the runs for `design` serve as well, as inputs or as parameters of their laws."""
     space, span = problem.designs, problem.input_span
     reach, own = np.full(len(space), np.inf), _read(problem)[0]
     reach[own] = _tolerances(problem, design)[own] / 2
