@@ -5,7 +5,6 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
-from scipy.stats.qmc import Sobol
 
 from betaflow.arrays import Array
 from betaflow.expressions import Expression
@@ -15,6 +14,13 @@ _POOL = 1024
 _DIGITS = 8  # of a range, to which a design is rounded
 _ROUNDING = 1e-12  # of a constraint's spread: 0.1 + 0.2 <= 0.3 holds
 _EQUAL = 1e-5  # of a constraint's spread: the leeway of an equality
+
+
+def sobol_points(count: int, dimensions: int) -> Array:
+    """Of the unit cube. Importing scipy.stats takes time, which studies without `optimize` must not pay."""
+    from scipy.stats.qmc import Sobol
+
+    return Sobol(dimensions, seed=0).random(count)
 
 
 def _operands(expression: Expression) -> list[Expression]:
@@ -84,7 +90,7 @@ class DesignSpace:
     @cached_property
     def pool(self) -> Array:
         """Evenly spread designs, whether or not they meet the constraints."""
-        return self.from_cube(Sobol(len(self), seed=0).random(_POOL))
+        return self.from_cube(sobol_points(_POOL, len(self)))
 
     def _raw_slacks(self, designs: Array) -> Array:
         values = self._constants | dict(zip(self.names, designs.T, strict=True))

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats.qmc import Sobol
 
 from betaflow.arrays import Array
 from betaflow.model.limit_state import LimitState
+from betaflow.optimization.designs import sobol_points
 from betaflow.optimization.span import SpannedProblem
 from betaflow.study.optimize import SYSTEM, Optimize
 from betaflow.study.system import Logic
@@ -93,7 +93,7 @@ class DesignModel:
         return found
 
     def _mirrored(self, samples: int) -> Array:
-        u = ndtri(np.clip(Sobol(max(self.dimensions, 1), seed=0).random(samples // 2), 1e-9, 1 - 1e-9))
+        u = ndtri(np.clip(sobol_points(samples // 2, max(self.dimensions, 1)), 1e-9, 1 - 1e-9))
         u = u[:, : self.dimensions] / np.sqrt(np.mean(u**2, axis=0))[: self.dimensions]
         u[:, self.intervals] = 0
         return np.vstack([u, -u])
