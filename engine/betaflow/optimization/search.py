@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import differential_evolution, minimize
 
 from betaflow.arrays import Array
 from betaflow.model.limit_state import combine
@@ -104,6 +103,8 @@ class Search:
 
         min cost/scale + penalty·s, subject to reserves + s ≥ 0, s ≥ 0 and the constraints.
         """
+        from scipy.optimize import minimize  # slow to import, and the stages of every study load this module
+
         space, [origin] = self.model.designs, self.rated(start[None], reserves)
         free, widths, scale = space.free, (space.high - space.low)[space.free], self.model.scale(origin.cost)
         if not len(free):
@@ -206,6 +207,8 @@ class Search:
 
     def _evolved(self, reserves: Reserves, known: Array, optimism: float = 0.0) -> tuple[Candidate, list[Candidate]]:
         """The winner of differential evolution, and the pool that it started from, best first."""
+        from scipy.optimize import differential_evolution
+
         space, spread = self.model.designs, self.model.spread
         pool = sorted(self.rated(space.pool[: 128 * min(len(space), 4)], reserves, optimism), key=lambda c: c.rank)
 

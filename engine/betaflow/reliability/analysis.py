@@ -76,7 +76,7 @@ class Analysis:
     progress: Progress = lambda _total: lambda _done: None
 
     def _judge(
-        self, states: Sequence[LimitState], tally: Tally | None = None
+        self, states: Sequence[LimitState], tally: Tally | None = None, negligible: float = -1
     ) -> tuple[list[Assessment], Estimates, list[Verdict]]:
         def look(index: int) -> Assessment:
             return assess(states[index], self.runs, _SAMPLES, np.random.default_rng([self.seed, 5, index]))
@@ -85,7 +85,7 @@ class Analysis:
             assessments = list(pool.map(look, range(len(states))))
         if tally is None:
             populations = [assessment.population for assessment in assessments]
-            estimates = simulate(populations, self.settings, self.seed, self.cores, self.progress)
+            estimates = simulate(populations, self.settings, self.seed, self.cores, self.progress, negligible)
         else:
             estimates = from_tally(tally, len(states))
         pairs = zip(assessments, estimates.bands, strict=True)
@@ -104,9 +104,11 @@ class Analysis:
             outcomes[failed] = outcomes.get(failed, 0.0) + probability
         return [{"failed": failed, "probability": p} for failed, p in sorted(outcomes.items(), key=lambda o: -o[1])]
 
-    def verdicts(self) -> dict[str, Any]:
-        """The `system`'s and the `modes`', as `results` would have them."""
-        return self._by_name(self._judge(list(limit_states(self.problem, self.surrogates).values()))[2])
+    def verdicts(self, negligible: float) -> dict[str, Any]:
+        """The `system`'s and the `modes`', as `results` would have them, unless they lie below `negligible`."""
+        return self._by_name(
+            self._judge(list(limit_states(self.problem, self.surrogates).values()), None, negligible)[2]
+        )
 
     def results(self, *, hybrid: bool = False, tally: Tally | None = None) -> dict[str, Any]:
         """The `reliability`, `joint` and, if asked for, `hybrid` results. `tally` is a finished Monte Carlo count."""

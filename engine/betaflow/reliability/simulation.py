@@ -76,9 +76,17 @@ def _importance(counter: Counter, samples: int | None, cores: int, progress: Pro
 
 
 def simulate(
-    populations: Sequence[Population], settings: Simulation, seed: int, cores: int, progress: Progress
+    populations: Sequence[Population],
+    settings: Simulation,
+    seed: int,
+    cores: int,
+    progress: Progress,
+    negligible: float = -1,
 ) -> Estimates:
-    """Estimate the limit states of `populations`, the system first, which supply the importance densities."""
+    """Estimate the limit states of `populations`, the system first, which supply the importance densities.
+
+    A poor estimate that ends below `negligible` is not improved, which changes none of the others.
+    """
     states = [population.state for population in populations]
     needed = _monte_carlo_samples(populations)
     affordable = 2 * settings.samples if settings.samples else 1e5 if states[0].box else 1e6
@@ -89,7 +97,7 @@ def simulate(
     wide = Mixture.about_origin(states[0].dimensions, [1, 1 + 3 / states[0].dimensions ** 0.7])
     counter = Counter(states, Mixture.blend([*parts, (0.15 * len(parts), wide)]), seed)
     found = _importance(counter, CHUNK if settings.method == "subset" else settings.samples, cores, progress)
-    poor = [settings.method == "auto" and _variation(band) > 0.03 for band in found.bands]
+    poor = [settings.method == "auto" and _variation(band) > 0.03 and band.high > negligible for band in found.bands]
     if settings.method != "subset" and not any(poor):
         return found
     per_level = int(np.clip((settings.samples or 640_000) // _SUBSET_RUNS, 800, 200_000))

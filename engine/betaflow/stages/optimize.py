@@ -28,6 +28,7 @@ from betaflow.study.optimize import SYSTEM
 FORMAT = 1
 _SAMPLES = 12_000  # for each target: about 1.5 % in Pf
 _QUICK = Simulation(method="importance", samples=1 << 18)  # under 1 % of sampling error
+_NEGLIGIBLE = 0.01  # of the strictest target: a rarer mode need not be estimated closely to know that it meets its own
 _AFFORDABLE = 20_000_000  # samples; a larger simulation is not repeated for each correction of the design
 
 
@@ -54,7 +55,7 @@ def run(job: Job) -> None:
         there = Evidence(problem, surrogates, runs, np.array(design))
         doubts = there.doubts(advice.more_runs)
         found = Analysis(there.problem, there.surrogates, there.runs, simulation, study.seed, advice, doubts, job.cores)
-        verdicts = found.verdicts()
+        verdicts = found.verdicts(_NEGLIGIBLE * min(allowed.values()))
         return {name: verdicts[SYSTEM] if name == SYSTEM else verdicts["modes"][name] for name in allowed}
 
     def judge(design: Array) -> dict[str, Verdict]:
