@@ -32,10 +32,8 @@ def analysis_of(
     job: Job, problem: Problem, surrogates: Mapping[str, Fitted], runs: Observations, gaps: list[str] | None = None
 ) -> Analysis:
     """`gaps` are reasons to doubt the runs. By default, what a table does not cover."""
-    study, failed = (
-        job.study,
-        [row for row in run_rows(job.whole) if row[layout.FAILURE] and row[layout.ORIGIN] != "remote"],
-    )
+    study = job.study
+    failed = [row for row in run_rows(job.whole) if row[layout.FAILURE] and row[layout.ORIGIN] != "remote"]
     unplaced = sum(not np.isfinite([row[name] for name in job.roles.inputs]).all() for row in failed)
     lost = f"{unplaced} failed runs lack their inputs, so the region they leave unknown cannot be placed. Add them."
     if gaps is None:
