@@ -33,7 +33,7 @@ def analyse():
                 named = dict(zip(inputs, values.T, strict=True))
                 return {name: Expression(text).evaluate(named) for name, text in outputs.items()}
 
-        problem = Problem(study, build_responses(study, inputs, outputs), inputs, [str(limit)])
+        problem = Problem(study, build_responses(study, inputs, outputs), inputs, sorted({limit} & set(variables)))
         return bounds(SolverMargins(problem, solve, study.hybrid.max_runs), study.hybrid, seed=1), batches
 
     return run
