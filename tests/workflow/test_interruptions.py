@@ -53,7 +53,10 @@ def test_kills_in_design_and_refinement_and_a_raised_budget(fresh, solved, undis
     fresh.edit(refinement=REFINED)
     assert "2 new, 19 reused" in fresh.run(cores=1)
     assert fresh.stages == {"refine", "simulate", "results", "report"}
-    assert fresh.numbers() == solved.numbers()
+    resumed, whole = fresh.numbers(), solved.numbers()
+    # `solved` made its design for a question without refinement.
+    assert [each["reliability"]["solver"].pop("earlier") for each in (resumed, whole)] == [0, 12]
+    assert resumed == whole
     assert len(fresh.lines("hung")) == 7
     assert Counter(fresh.calls) == Counter(undisturbed.calls + solved.calls + fresh.lines("hung"))
 
