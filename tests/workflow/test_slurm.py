@@ -41,6 +41,7 @@ def test_the_same_numbers_through_slurm(partition, calculix):
     jobs = submitted(calculix.out)
     assert {(job["JobState"], job["Partition"]) for job in jobs} == {("COMPLETED", partition)}
     assert Counter((job["Comment"].split("_")[1], job["MinMemoryNode"], job["TimeLimit"]) for job in jobs) == {
+        ("probe", "700M", "00:13:00"): 1,
         ("solve", "700M", "00:17:00"): 2,
         ("refine", "1700M", "00:41:00"): 1,
         ("sample", "1000M", "00:06:00"): 2,
