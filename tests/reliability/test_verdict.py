@@ -58,6 +58,11 @@ def test_a_jump_that_leaves_some_runs_beyond_it_safe_is_counted(analyse):
     assert system["pf"] == pytest.approx(exact, rel=0.25)
 
 
+def test_the_probe_of_a_single_input_clears_the_regions_of_the_final_estimate(analyse):
+    law = {"distribution": "lognormal", "mean": 500, "std": 270}
+    assert analyse("1500 - x1", variables={"x1": law}, seed=1)["reliability"]["system"]["verdict"] == "trusted"
+
+
 def test_a_perfect_fit_that_misses_a_failure_region_is_doubtful(analyse):
     results = analyse(PROBLEMS["steep_branch"].g, refinement=False, design={"samples": 60})
     assert results["surrogates"]["g"]["cv_r2"] > 0.9999

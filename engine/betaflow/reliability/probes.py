@@ -16,6 +16,7 @@ from betaflow.surrogates.classifier import fit_classifier
 
 _CANDIDATES, _MUTANTS = 500, 120
 _BOX = 1.12  # its half-width over the regions' distance, so that a corner lies well inside those along an axis
+_CLEARANCE = 1.04  # with one input all regions begin at one point, which moves with the estimate of Pf
 _WIDEST = 6.45  # standard deviations
 _SAFE = 0.1  # of the typical margin: a probe that is predicted to be safe by less may well fail
 
@@ -67,10 +68,9 @@ def _worth(findings: Findings, regions: Regions, solves: Callable[[Array], Array
     chance *= solves(u) ** 2 * (gaps.min(axis=1) > 0.01)
     if findings.runs.collapses:
         chance = chance * (margins > _SAFE)
+    witnesses = shrunk(u, margins) / (_CLEARANCE if u.shape[1] == 1 else 1)
     # Of two probes that do as much, the milder one is the likelier to be solved, and tells the surrogates more.
-    return findings.within(regions, shrunk(u, margins)), chance / (
-        1 + 0.1 * np.square(u / findings.radius).mean(axis=1)
-    )
+    return findings.within(regions, witnesses), chance / (1 + 0.1 * np.square(u / findings.radius).mean(axis=1))
 
 
 def _candidates(findings: Findings, regions: Regions, rng: np.random.Generator) -> Array:
