@@ -28,6 +28,8 @@ from betaflow.study.solver import AnyCalledSolver, CommandSolver, ProcessSolver,
 
 Point = Mapping[str, float]
 
+# A shared file system may show another node's new run late. A job that finds it stored does not repeat it.
+_SENDINGS = 3
 _RUNNERS: "weakref.WeakSet[Runner]" = weakref.WeakSet()
 _REGISTRY = threading.RLock()
 # No thread starts a run while another is still ending the orphans that hold the seats.
@@ -101,6 +103,8 @@ class Runner:
         self._stopped = False
         self.collapses: Collection[bool | str] = ()
         """The patterns of `solver_fails` modes. A run that fails in such a way is a result, and is never retried."""
+        self.send: Callable[[list[dict[str, float]]], None] | None = None
+        """If set, runs are not made here: this has other processes store them, and returns when they have."""
         with _REGISTRY:
             _RUNNERS.add(self)
         weakref.finalize(self, _close, self._supervisors)
@@ -178,7 +182,9 @@ class Runner:
             todo = [job for job in jobs.values() if not self.store.has(job.id)]
             for _ in range(len(points) - len(todo)):
                 on_done(False)
-            if todo:
+            if todo and self.send:
+                self._send(self.send, todo, on_done)
+            elif todo:
                 self._solve(todo, min(workers, self._spec.max_parallel or workers), on_done)
         except OSError as error:
             full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -190,6 +196,15 @@ class Runner:
     def _jobs(self, points: Sequence[Point]) -> dict[str, _Job]:
         every = ({name: float(value) for name, value in point.items()} for point in points)
         return {(run_id := self.store.identify(inputs)): _Job(run_id, inputs) for inputs in every}
+
+    def _send(self, send: Callable[..., None], todo: list[_Job], on_done: Callable[[bool], None]) -> None:
+        for _ in range(_SENDINGS):
+            send([job.inputs for job in todo if not self.store.has(job.id)])
+            if all(self.store.has(job.id) for job in todo):
+                for _ in todo:
+                    on_done(True)
+                return
+        raise RunError(f"Jobs ended without storing their runs in {self.store.root}. Do all nodes share that folder?")
 
     def _solve(self, todo: list[_Job], workers: int, on_done: Callable[[bool], None]) -> None:
         self.store.create()

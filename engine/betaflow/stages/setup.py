@@ -1,7 +1,7 @@
 """What every stage is given: the study, and what follows from it without a numerical library or a solver run."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from betaflow.sampling.budget import Budget, plan_budget, require_enough
 from betaflow.solvers.inspection import check_solver, known_outputs, named_variables
 from betaflow.solvers.table import table_files
 from betaflow.stages.input_files import with_files_read
-from betaflow.study.loading import load_study
+from betaflow.study.loading import Source, load_study
 from betaflow.study.model import Study
 from betaflow.study.optimize import check_design_variables
 from betaflow.study.solver import AnyCalledSolver, CalledSolver
@@ -37,6 +37,8 @@ class Setup:
     """Of the solver, or of the table of finished runs."""
     searched: "Setup | None" = field(default=None, kw_only=True)
     """If this is the study at a chosen design: the one with the design variables, to which the runs belong."""
+    send: Callable[..., None] | None = field(default=None, kw_only=True)
+    """On a cluster, `send(points, purpose)` has runs made by jobs of their own, and waits for them."""
 
     @property
     def whole(self) -> "Setup":
@@ -95,11 +97,22 @@ def _derive(study: Study, path: Path, out: Path, observed: Mapping[str, Evidence
         return Setup(study, path, out, build_responses(study, (), None), Roles([], {}, [], [], {}), Budget([], 0), "")
     check_solver(solver, folder, list(study.variables))
     named = named_variables(solver, folder)
-    responses = build_responses(study, named, known_outputs(solver))
     if isinstance(solver, CalledSolver):
         fingerprint = current_fingerprint(solver, folder, out)
     else:
         fingerprint = table_digest(solver, folder) if observed != {} else ""
+    return _assemble(study, path, out, named, fingerprint, observed)
+
+
+def _assemble(
+    study: Study,
+    path: Path,
+    out: Path,
+    named: frozenset[str],
+    fingerprint: str,
+    observed: Mapping[str, Evidence] | None,
+) -> Setup:
+    responses = build_responses(study, named, known_outputs(study.solver) if study.solver else None)
     stored = evidence_file(study, out, fingerprint).evidence(study.constants) if observed is None else observed
     has_runs = observed is None and Store(out, fingerprint).has_succeeded()
     roles = assign_roles(study, responses, named, stored, has_runs)
@@ -120,5 +133,16 @@ def derive_setup(study: Study, path: Path, out: Path, observed: Mapping[str, Evi
         raise InputError(f"{path}: {error}") from None
 
 
-def load_setup(path: Path, out: Path) -> Setup:
-    return derive_setup(load_study(path), path, out)
+def load_setup(source: Path | Source, out: Path) -> Setup:
+    return derive_setup(load_study(source), source.path if isinstance(source, Source) else source, out)
+
+
+def sketch_setup(study: Study, path: Path, out: Path) -> Setup:
+    """For planning jobs while files of the study are still to be made. Its roles and budget are guesses."""
+    if (solver := study.solver) is None:
+        return _derive(study, path.absolute(), out, {})
+    try:
+        named = named_variables(solver.model_copy(update={"files": ()}), path.parent)
+    except InputError:
+        named = frozenset()
+    return _assemble(study, path.absolute(), out, named, "", {})

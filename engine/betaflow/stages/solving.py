@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import partial
 
 from betaflow import progress
 from betaflow.errors import RunError
@@ -19,6 +20,7 @@ from betaflow.stages.setup import Job, Setup
 def open_ledger(setup: Setup, purpose: str = "") -> Iterator[Ledger]:
     spec = setup.called_solver
     with Runner(spec, setup.folder, setup.home, setup.responses.outputs, setup.fingerprint, purpose) as runner:
+        runner.send = partial(setup.send, purpose=purpose) if setup.send else None
         runner.collapses = list(setup.study.collapses.values())
         named = named_variables(spec, setup.folder)
         yield Ledger(runner, setup.roles, named, default_inputs(spec), closed=not sees_all_variables(spec))

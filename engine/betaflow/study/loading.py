@@ -1,30 +1,20 @@
-"""Reading a study file, with errors that give the line, the key and the mend."""
+"""Reading a study, with errors that give the file, the line, the key and the mend."""
 
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-import yaml
 from pydantic import ValidationError
 
 from betaflow.decoding import read_text
 from betaflow.errors import InputError, suggest
 from betaflow.study.model import Study
+from betaflow.study.yaml_text import Place, read_yaml
 
 MAX_BYTES = 16 * 2**20
-MAX_DEPTH = 40
-MAX_NODES = 2_000_000
-"""Counted with aliases written out."""
 _SHOWN_ERRORS = 8
-_TAG = "tag:yaml.org,2002:"
-_SCALARS = {
-    "null": r"~|null|Null|NULL|",
-    "bool": r"true|True|TRUE|false|False|FALSE",
-    "int": r"[-+]?[0-9][0-9_]{0,30}",
-    "float": r"[-+]?(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[-+]?\.(?:inf|Inf|INF)|\.(?:nan|NaN|NAN)",
-    "merge": r"<<",
-}
 _MEANINGS = {
     "extremum": {
         "max": "the largest value, with its sign.",
@@ -48,93 +38,26 @@ _MEANINGS = {
 """By key, the choices that pose different problems, for suggestions to explain."""
 
 
-class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
-    """YAML 1.2's scalars: 1e6 is a number, 010 is ten, and `no`, `on` and 12:30 are text."""
+@dataclass(frozen=True)
+class Layer:
+    """Keys of a study, as YAML `text`. Messages name its `origin`, and give lines if the user `typed` it."""
 
-    yaml_implicit_resolvers = {None: [(_TAG + tag, re.compile(f"^(?:{text})$")) for tag, text in _SCALARS.items()]}
+    origin: str
+    text: str
+    typed: bool = True
 
-
-class _Reader:
-    """Builds plain data from YAML nodes, and keeps the line of every key."""
-
-    def __init__(self, path: Path) -> None:
-        self.lines: dict[tuple[str | int, ...], int] = {}
-        self._path, self._nodes = path, 0
-
-    def _error(self, node: yaml.Node, message: str) -> InputError:
-        return InputError(f"{self._path}, line {node.start_mark.line + 1}: {message}")
-
-    def build(self, node: yaml.Node, at: tuple[str | int, ...] = (), depth: int = 0) -> Any:
-        self._nodes += 1
-        if depth > MAX_DEPTH or self._nodes > MAX_NODES:
-            raise self._error(node, f"aliases nest deeper than {MAX_DEPTH}, or expand to over {MAX_NODES:,} entries.")
-        self.lines.setdefault(at, node.start_mark.line + 1)
-        kind = node.tag.removeprefix(_TAG)
-        if kind == "map" and isinstance(node, yaml.MappingNode):
-            return self._mapping(node, at, depth)
-        if kind == "seq" and isinstance(node, yaml.SequenceNode):
-            return [self.build(item, (*at, index), depth + 1) for index, item in enumerate(node.value)]
-        if not isinstance(node, yaml.ScalarNode) or kind not in ("str", *_SCALARS):
-            raise self._error(node, f"the tag {node.tag} is not supported. Write a plain value.")
-        text = node.value
-        if kind in ("str", "merge") or (
-            text and (at[:2] == ("solver", "command") or at in (("name",), ("report", "title")))
-        ):
-            return text
-        try:
-            if kind == "float":
-                return float(re.sub(r"_|\.(?=[iInN])", "", text))
-            return int(text.replace("_", "")) if kind == "int" else None if kind == "null" else text.lower() == "true"
-        except ValueError:
-            raise self._error(node, f"'{text}' is not a number.") from None
-
-    def _mapping(self, node: yaml.MappingNode, at: tuple[str | int, ...], depth: int) -> dict[str, Any]:
-        own: dict[str, Any] = {}
-        merged: dict[str, Any] = {}
-        for key_node, value_node in node.value:
-            if not isinstance(key_node, yaml.ScalarNode):
-                raise self._error(key_node, 'a key must be a name. Put text that begins with {{ in "quotes".')
-            key = key_node.value
-            if key_node.tag == _TAG + "merge":
-                value = self.build(value_node, at, depth + 1)
-                for source in value if isinstance(value, list) else [value]:
-                    if not isinstance(source, dict):
-                        raise self._error(key_node, "<< takes a mapping, or a list of them.")
-                    merged = source | merged
-                continue
-            if key in own:
-                first = self.lines[*at, key]
-                raise self._error(key_node, f"duplicate key '{key}', first given on line {first}. Keep one of them.")
-            self.lines[*at, key] = key_node.start_mark.line + 1
-            own[key] = self.build(value_node, (*at, key), depth + 1)
-        return merged | own
+    @classmethod
+    def of_file(cls, path: Path) -> Self:
+        return cls(str(path), read_text(path, limit=MAX_BYTES))
 
 
-def _as_typed(text: str) -> str:
-    """Undo what copying from a web page adds: a code fence and no-break spaces. Lines keep their numbers."""
-    if text.lstrip().startswith("```"):
-        text = re.sub(r"(?m)^```\w* *$", "", text)
-    return (
-        re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda spaces: " " * len(spaces[0]), text) if "\xa0" in text else text
-    )
+@dataclass(frozen=True)
+class Source:
+    """A study file, and the layers over it. Unless it `is_file`, the path only says where relative paths start."""
 
-
-def _compose(path: Path, text: str) -> yaml.Node | None:
-    try:
-        depth = 0
-        for event in yaml.parse(text, _Loader):  # composing recurses, so the depth is checked first
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-            if depth > MAX_DEPTH:
-                line = event.start_mark.line if event.start_mark else 0
-                raise InputError(f"{path}, line {line + 1}: the study nests deeper than {MAX_DEPTH}.")
-        return yaml.compose(text, _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line if error.problem_mark else 0
-        tab = "\t" in "".join(text.split("\n")[line : line + 1])
-        mend = "Indent with spaces, not tabs." if tab else "Check the indentation, brackets and quotes up to there."
-        raise InputError(f"{path}, line {line + 1}: this is not valid YAML ({error.problem}). {mend}") from None
-    except yaml.YAMLError as error:
-        raise InputError(f"{path}: this is not valid YAML ({str(error).splitlines()[0]}).") from None
+    path: Path
+    layers: tuple[Layer, ...] = ()
+    is_file: bool = True
 
 
 def _explain(problem: Any) -> str:
@@ -161,33 +84,47 @@ def _explain(problem: Any) -> str:
     return f"{message}, not {str(given)[:60]!r}" + (". Write decimals with a point" if comma else "")
 
 
-def _describe(path: Path, problem: Any, lines: dict[tuple[str | int, ...], int]) -> str:
+def _describe(problem: Any, origins: dict[Place, str]) -> str:
     keys = [key for key in problem["loc"] if not re.fullmatch(r"<\w+>|\[key\]", str(key))]
     if keys[:1] == ["solver"]:
         del keys[1:2]  # the kind, which is the union's tag
     message = _explain(problem)
     unknown = re.match(r"unknown key '(.*?)'\. ", message)
     place = [*keys, unknown[1]] if unknown else keys or message.partition(":")[0].split(".")
-    while place and tuple(place) not in lines:
+    while place and tuple(place) not in origins:
         place = place[:-1]
-    line = f", line {lines[tuple(place)]}" if place else ""
     where = ".".join(map(str, keys)) + ": " if keys else ""
-    return f"{path}{line}: {where}{message}{'' if message.endswith(('.', '?')) else '.'}"
+    return f"{origins[tuple(place)]}: {where}{message}{'' if message.endswith(('.', '?')) else '.'}"
 
 
-def load_study(path: Path, defaults: Mapping[str, Any] | None = None) -> Study:
-    """Read and validate a study file. `defaults` stand for sections that it lacks. Raises InputError."""
-    node, reader = _compose(path, _as_typed(read_text(path, limit=MAX_BYTES))), _Reader(path)
-    data = reader.build(node) if node else None
-    if not isinstance(data, dict):
-        raise InputError(f"{path} holds no study: it needs keys such as variables and solver. Try `betaflow init`.")
-    given = {key: value for key, value in data.items() if value is not None}
+def _overlaid(under: Any, over: Any) -> Any:
+    """Mappings are merged key by key, as Snakemake merges configurations. A null takes a key away."""
+    if not (isinstance(under, dict) and isinstance(over, dict)):
+        return over
+    merged = under | {key: _overlaid(under.get(key), value) for key, value in over.items()}
+    return {key: value for key, value in merged.items() if over.get(key, key) is not None}
+
+
+def load_study(source: Path | Source, defaults: Mapping[str, Any] | None = None) -> Study:
+    """Read and validate a study. `defaults` stand for sections that it lacks. Raises InputError."""
+    source = source if isinstance(source, Source) else Source(source)
+    layers = [Layer.of_file(source.path), *source.layers] if source.is_file else source.layers
+    given: dict[str, Any] = {}
+    origins: dict[Place, str] = {}
+    for number, layer in enumerate(layers):
+        data, lines = read_yaml(layer.origin, layer.text)
+        if not isinstance(data, dict) and (data is not None or not number):
+            mend = "it needs keys such as variables and solver. Try `betaflow init`."
+            raise InputError(f"{layer.origin} holds no study: {mend}")
+        given = _overlaid(given, data or {})
+        origins |= {at: f"{layer.origin}, line {line}" if layer.typed else layer.origin for at, line in lines.items()}
+    origins[()] = " with ".join(layer.origin for layer in layers)
     try:
         return Study.model_validate({**(defaults or {}), **given})
     except ValidationError as error:
         # A list whose items are refused is also reported as too short, though it is not.
         holders = {problem["loc"][:end] for problem in error.errors() for end in range(len(problem["loc"]))}
         problems = [each for each in error.errors() if each["type"] != "too_short" or each["loc"] not in holders]
-        messages = list(dict.fromkeys(_describe(path, problem, reader.lines) for problem in problems))
+        messages = list(dict.fromkeys(_describe(problem, origins) for problem in problems))
         more = [f"... and {len(messages) - _SHOWN_ERRORS} more."] if len(messages) > _SHOWN_ERRORS else []
         raise InputError("\n".join(messages[:_SHOWN_ERRORS] + more)) from None
