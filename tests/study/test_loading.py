@@ -16,6 +16,7 @@ solver: {kind: expression, outputs: {stress: load / area}}
 failure_modes:
   yielding: {response: stress, above: strength}
 """
+BOMB = "a0: &a0 1\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(35))
 
 
 @pytest.fixture
@@ -67,7 +68,7 @@ def test_encodings_and_line_ends_change_nothing(load, encoding):
         ("solver:", "name: !!python/object:os.system x\nsolver:", "not supported"),
         ("solver:", f"name: {'[' * 60}{']' * 60}\nsolver:", "deeper than"),
         ("solver:", "system: &a [*a]\nsolver:", "aliases"),
-        ("solver:", "a0: &a0 1\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(35)), "expand to"),
+        ("solver:", f"{BOMB}solver:", "expand to"),
     ],
     ids=lambda text: text[:30],
 )
