@@ -1,8 +1,6 @@
 """Every example, from `betaflow init` to its report in a browser."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -10,8 +8,8 @@ import yaml
 
 import browsing
 import needs
+from commands import command
 
-BETAFLOW = Path(sys.executable).with_name("betaflow")
 SEARCH = {"population": 6, "generations": 3}
 SMALLER = {
     "blade": {
@@ -37,12 +35,6 @@ FIGURES = {
 }
 
 
-def betaflow(*arguments):
-    done = subprocess.run([BETAFLOW, *arguments], capture_output=True, text=True, timeout=600)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout + done.stderr
-
-
 def edit(study, sections):
     study.write_text(yaml.safe_dump(yaml.safe_load(study.read_text()) | sections, sort_keys=False))
 
@@ -62,10 +54,10 @@ def finished(tmp_path_factory):
         if name == "calculix":
             needs.program("ccx", "calculix-ccx")
         if not (root / name).exists():
-            betaflow("init", root / name, "--example", name)
+            command("init", root / name, "--example", name)
             if name in SMALLER:
                 edit(root / name / "study.yaml", SMALLER[name])
-            assert "incomplete" not in betaflow("run", root / name / "study.yaml")
+            assert "incomplete" not in command("run", root / name / "study.yaml")
         return root / name / "results"
 
     return out
@@ -132,7 +124,7 @@ def test_a_change_of_the_report_section_reruns_only_the_report(finished, browser
 
     before = written()
     edit(out.parent / "study.yaml", {"report": {"title": "Stage 1 blade", "target_pf": 1e-12}})
-    betaflow("run", out.parent / "study.yaml")
+    command("run", out.parent / "study.yaml")
     assert [name for name, _ in written() - before] == ["report.done"]
     with browsing.opened(browser, out) as page:
         assert page.inner_text("h1") == "Stage 1 blade"

@@ -1,8 +1,5 @@
 """From a solver to the top event, through the workflow."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 import yaml
@@ -13,6 +10,7 @@ from betaflow.files import read_json
 from betaflow.stages import linked
 from betaflow.stages.setup import load_setup
 from betaflow.workflow.bundled import ROOT
+from commands import command
 
 STUDY = """
 variables:
@@ -40,11 +38,9 @@ fault_tree:
 """
 
 
-def run(path, study, *options):
+def run(path, study):
     path.write_text(yaml.safe_dump(study, sort_keys=False))
-    command = [sys.executable, "-m", "betaflow", "run", path, "--cores", "1", *options]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
-    assert done.returncode == 0, done.stderr
+    command("run", path, "--cores", "1")
     return read_json(path.parent / "results/results.json")
 
 

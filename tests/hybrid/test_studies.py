@@ -1,15 +1,14 @@
 """The methods as a user meets them: a study file, the command, and results.json."""
 
 import json
-import subprocess
-import sys
 
 import pytest
 import yaml
 from scipy import stats
 
-import betaflow
 from betaflow.errors import InputError
+from commands import command
+from stages import run_stages
 
 NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
 MODEL = """
@@ -38,19 +37,22 @@ def python_solver(folder, crash=99):
     return {"kind": "python", "function": "model.py:solve"}
 
 
-def command(study):
-    done = subprocess.run([sys.executable, "-m", "betaflow", "run", study], capture_output=True, text=True, check=True)
-    return done.stdout, json.loads((study.parent / "results/results.json").read_text())["hybrid"]
+def run(study):
+    return run_stages(study, study.parent / "results")
+
+
+def run_command(study):
+    return command("run", study), json.loads((study.parent / "results/results.json").read_text())["hybrid"]
 
 
 def test_a_study_that_ran_out_of_runs_says_so_and_goes_on_without_repeating_one(tmp_path):
     solver = python_solver(tmp_path)
-    printed, hybrid = command(write(tmp_path, solver=solver, hybrid={"method": "decoupled", "max_runs": 7}))
+    printed, hybrid = run_command(write(tmp_path, solver=solver, hybrid={"method": "decoupled", "max_runs": 7}))
     assert hybrid["decoupled"]["system"]["verdict"] == "doubtful"
     assert "DOUBTFUL (decoupled system" in printed
     assert "hybrid.max_runs" in printed
 
-    printed, hybrid = command(write(tmp_path, solver=solver))
+    printed, hybrid = run_command(write(tmp_path, solver=solver))
     entry = hybrid["decoupled"]["system"]
     assert [entry["pf_min"], entry["pf_max"]] == pytest.approx(stats.norm.sf([2.25, 1.75]), rel=0.03)
     assert entry["verdict"] == "trusted"
@@ -62,7 +64,7 @@ def test_a_study_that_ran_out_of_runs_says_so_and_goes_on_without_repeating_one(
 
 def test_one_of_two_design_points_is_not_trusted(tmp_path):
     study = write(tmp_path, "2.5 - y*x", hybrid={"method": "nested"})
-    entry = betaflow.run(study)["hybrid"]["nested"]["system"]
+    entry = run(study)["hybrid"]["nested"]["system"]
     assert entry["worst"]["converged"]
     assert entry["pf_max"] == pytest.approx(stats.norm.sf(2.5), rel=0.03)  # half of the truth
     assert entry["verdict"] == "doubtful"
@@ -74,12 +76,12 @@ def test_a_life_that_spans_decades_is_fitted_as_a_logarithm(tmp_path):
     variables = {"a": NORMAL, "b": NORMAL, "y": {"interval": [-1, 1]}}
     modes = {"g": {"response": "g", "below": 100}}
     study = write(tmp_path, "100*exp(2.5 - 0.6*a - 0.8*b + y/3)", variables=variables, failure_modes=modes)
-    entry = betaflow.run(study)["hybrid"]["decoupled"]["system"]
+    entry = run(study)["hybrid"]["decoupled"]["system"]
     assert [entry["pf_min"], entry["pf_max"]] == pytest.approx(stats.norm.sf([2.5 + 1 / 3, 2.5 - 1 / 3]), rel=0.03)
 
 
 def test_failed_runs_are_reported(tmp_path):
-    found = betaflow.run(write(tmp_path, solver=python_solver(tmp_path, 3), refinement=False))["hybrid"]["decoupled"]
+    found = run(write(tmp_path, solver=python_solver(tmp_path, 3), refinement=False))["hybrid"]["decoupled"]
     assert found["solver"]["failed"] == len(found["solver"]["failures"]) > 0
     assert all("diverged" in each["reason"] and each["inputs"]["x"] > 3 for each in found["solver"]["failures"])
     assert found["system"]["pf_min"] == pytest.approx(stats.norm.sf(2.25), rel=0.03)
@@ -95,4 +97,4 @@ def test_equal_bounds_give_one_probability(analyse, method):
 def test_a_table_is_refused(tmp_path):
     (tmp_path / "runs.csv").write_text("x,y,g\n" + "".join(f"{x / 3},{x % 3 - 1},{2 - x / 3}\n" for x in range(-9, 9)))
     with pytest.raises(InputError, match=r"hybrid\.method: decoupled .* table"):
-        betaflow.run(write(tmp_path, solver={"kind": "table", "file": "runs.csv"}))
+        run(write(tmp_path, solver={"kind": "table", "file": "runs.csv"}))

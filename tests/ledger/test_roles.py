@@ -3,8 +3,6 @@
 import copy
 import json
 import multiprocessing.reduction
-import subprocess
-import sys
 import types
 
 import numpy as np
@@ -13,6 +11,7 @@ import pytest
 from betaflow.errors import InputError
 from betaflow.solvers.access import RecordingInputs
 from betaflow.stages.frames import read_frame
+from commands import command
 
 FIXED = {"design": {"samples": 12}, "refinement": False}
 KEYWORDS = """
@@ -85,10 +84,7 @@ def test_a_variable_that_matters_only_near_failure_is_found_by_the_second_pair(f
 
 def test_a_late_look_up_starts_over_within_one_command_and_keeps_the_runs(folder):
     folder.by_name("mises += 1e-3 * x['strength'] if mises > 300 else 0")
-    done = subprocess.run(
-        [sys.executable, "-m", "betaflow", "run", folder.write(), "--out", folder.out], capture_output=True, text=True
-    )
-    assert done.returncode == 0 and "turned out to read strength" in done.stderr
+    assert "turned out to read strength" in command("run", folder.write(), "--out", folder.out)
     results = json.loads((folder.out / "results.json").read_text())
     assert reads(results) and folder.holds(results) and results["reliability"]["solver"]["failed"] == 0
     forces = read_frame(folder.out / "extrema.parquet")["force"]

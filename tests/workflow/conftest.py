@@ -12,6 +12,7 @@ import pytest
 import yaml
 
 import needs
+from commands import command
 from watching import alive, end_all, until
 
 BETAFLOW = Path(sys.executable).with_name("betaflow")
@@ -101,7 +102,7 @@ class Project:
     def alive(self):
         return alive(self.shared)
 
-    def launch(self, command, cwd=None, prepare=lambda: None):
+    def launch(self, arguments, cwd=None, prepare=lambda: None):
         """Start a process as a terminal would: it leads a new group, and Ctrl-C is not ignored."""
 
         def before_exec():
@@ -109,7 +110,7 @@ class Project:
             prepare()
 
         process = subprocess.Popen(
-            list(map(str, command)),
+            list(map(str, arguments)),
             cwd=cwd or self.shared,
             env=os.environ | self.environment,
             stdin=subprocess.DEVNULL,
@@ -132,10 +133,14 @@ class Project:
         assert "Traceback" not in said, said
         return said
 
-    def run(self, *arguments, code=0, **options):
-        """Afterwards `stages` holds the stages that ran."""
+    def run(self, *arguments, code=0, cores=2, cold=False, **options):
+        """Afterwards `stages` holds the stages that ran. With `cold`, the program starts from scratch."""
         before = self._stamps()
-        said = self.finish(self.start(*arguments, **options), code)
+        if cold or options or "--profile" in arguments or "PYTHONPATH" in self.environment:
+            said = self.finish(self.start(*arguments, cores=cores, **options), code)
+        else:
+            arguments = self.study, *[f"--cores={cores}"] * bool(cores), *arguments
+            said = command("run", *arguments, code=code, cwd=self.shared, environment=self.environment)
         self.stages = {name.split(".")[0] for name, _ in self._stamps() - before}
         return said
 
@@ -178,7 +183,7 @@ def fresh(tmp_path):
 def undisturbed(tmp_path_factory):
     """The study after one run. Tests leave it as it is."""
     for project in _project(tmp_path_factory.mktemp("undisturbed")):
-        project.said = project.run()
+        project.said = project.run(cold=True)
         yield project
 
 
@@ -193,5 +198,5 @@ def calculix(fresh):
     """The example as `betaflow init` writes it."""
     needs.program("ccx", "calculix-ccx")
     shutil.rmtree(fresh.folder)
-    fresh.finish(fresh.launch([BETAFLOW, "init", fresh.folder, "--example", "calculix"]))
+    command("init", fresh.folder, "--example", "calculix")
     return fresh

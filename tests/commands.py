@@ -1,0 +1,52 @@
+"""The `betaflow` command in a process of its own, without the seconds that it takes to import its libraries.
+
+Each command is forked from a server that has imported them once. Tests of the start itself, of signals and of another
+installation need `subprocess`.
+"""
+
+import multiprocessing
+import multiprocessing.forkserver
+import os
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+from unittest import mock
+
+from betaflow.cli import main
+
+
+@cache
+def _server():
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["warming"])
+    path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(Path(__file__).parent)]))
+    with mock.patch.dict(os.environ, PYTHONPATH=path):  # the server does not inherit sys.path
+        multiprocessing.forkserver.ensure_running()
+    return context
+
+
+def _command(arguments, cwd, environment, printed):
+    with printed.open("ab") as file:
+        os.dup2(file.fileno(), 1)
+        os.dup2(file.fileno(), 2)
+    os.chdir(cwd)
+    os.environ.clear()
+    os.environ.update(environment)
+    sys.argv = ["betaflow", *arguments]
+    main()
+
+
+def command(*arguments, code=0, cwd=None, environment=(), seconds=600):
+    """What `betaflow ARGUMENTS` printed, on both streams. It has to exit with `code`, and without a traceback."""
+    with tempfile.NamedTemporaryFile("r", encoding="utf-8") as printed:
+        given = [*map(str, arguments)], cwd or Path.cwd(), os.environ | dict(environment), Path(printed.name)
+        process = _server().Process(target=_command, args=given)
+        process.start()
+        try:
+            process.join(seconds)
+        finally:
+            process.kill()
+        said = printed.read()
+    assert process.exitcode == code and "Traceback" not in said, said
+    return said
