@@ -3,6 +3,7 @@
 import importlib
 import os
 import shutil
+import subprocess
 
 import pytest
 
@@ -20,6 +21,14 @@ def library(name, extra):
         return importlib.import_module(name)
     except ImportError:
         return _lacking(f"{name} is not installed (pip install 'betaflow[{extra}]')")
+
+
+def namespaces(*kinds):
+    """The start of a command that runs in namespaces of its own, such as `--uts` for a host name."""
+    unshare = [program("unshare", "util-linux"), *["--map-root-user"] * (os.geteuid() != 0), *kinds]
+    if subprocess.run([*unshare, "true"], capture_output=True).returncode:
+        return _lacking("this system allows no private namespaces")
+    return unshare
 
 
 def _lacking(reason):

@@ -36,6 +36,14 @@ def write_text(path: Path, text: str, *, durable: bool = False) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
+def names_in(folder: Path) -> list[str]:
+    """The names in a folder that are not hidden. A folder that is not there has none."""
+    try:
+        return [path.name for path in folder.iterdir() if not path.name.startswith(".")]
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+
+
 def plain(value: Any) -> Any:
     """`value` as strict JSON data: arrays become lists, and what is not finite becomes None."""
     if isinstance(value, Mapping):

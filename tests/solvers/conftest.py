@@ -19,9 +19,9 @@ from pathlib import Path
 from pydantic import TypeAdapter
 from betaflow.runs.runner import Runner
 from betaflow.study.solver import Solver
-spec, folder, count, workers = json.loads(sys.argv[1])
+spec, folder, points, workers = json.loads(sys.argv[1])
 with Runner(TypeAdapter(Solver).validate_python(spec), Path(folder), Path(folder, "out"), ["y"]) as runner:
-    runner.solve([{"x": x} for x in range(count)], workers=workers)
+    runner.solve([{"x": x} for x in points], workers=workers)
 """
 
 
@@ -62,10 +62,11 @@ class Bench:
             runner.solve(points, workers=workers)
             return [runner.load(point) for point in points]
 
-    def start(self, count, workers=1, **options):
-        """The same in a process of its own."""
-        arguments = json.dumps([self.spec, str(self.folder), count, workers])
-        process = subprocess.Popen([sys.executable, "-c", DRIVER, arguments], stderr=subprocess.PIPE, **options)
+    def start(self, points, workers=1, prefix=(), first="", **options):
+        """The same in a process of its own, which runs the code `first`. `points` are the values of x."""
+        arguments = json.dumps([self.spec, str(self.folder), list(points), workers])
+        command = [*prefix, sys.executable, "-c", first + DRIVER, arguments]
+        process = subprocess.Popen(command, stderr=subprocess.PIPE, **options)
         self.started.append(process)
         return process
 

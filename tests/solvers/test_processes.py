@@ -1,7 +1,5 @@
 """Timeouts, seats, kills and full disks, with real processes."""
 
-import errno
-import fcntl
 import os
 import resource
 import signal
@@ -56,23 +54,8 @@ def test_seats_are_shared_by_runners(bench):
 
 def test_two_processes_never_make_the_same_run(bench):
     bench.command("sleep 0.05")
-    assert [process.wait() for process in [bench.start(30), bench.start(30)]] == [0, 0]
+    assert [process.wait() for process in [bench.start(range(30)), bench.start(range(30))]] == [0, 0]
     assert bench.calls == list(range(30))
-
-
-def test_without_locks_no_job_sweeps_away_the_run_of_another(bench, monkeypatch):
-    def unsupported(*_):
-        raise OSError(errno.ENOSYS, "no locks")
-
-    monkeypatch.setattr(fcntl, "flock", unsupported)
-    bench.command('[ $x = 1 ] || until [ -e "$SHARED/go" ]; do sleep 0.02; done')
-    with ThreadPoolExecutor(1) as pool:
-        first = pool.submit(bench.solve, 1)
-        until(lambda: bench.calls)
-        bench.runner().solve([{"x": 1}])
-        (bench.shared / "go").touch()
-        assert first.result()[0].failure is None
-    assert bench.calls == [0, 1]
 
 
 def test_only_marked_processes_are_taken_for_orphans(bench):
@@ -105,7 +88,7 @@ def test_solvers_die_with_betaflow(bench, number, kind):
     bench.command(HANG, max_parallel=2)
     if kind == "python":
         bench.python(f"os.system(f'x={{int(x)}}; ' + {HANG!r})\nreturn {{'y': [1, x + 0.5]}}")
-    process = bench.start(7, workers=2, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    process = bench.start(range(7), workers=2, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     until(lambda: len(bench.alive()) == 4)
     process.send_signal(number)
     process.wait()
@@ -115,7 +98,7 @@ def test_solvers_die_with_betaflow(bench, number, kind):
 
 def test_orphans_of_killed_supervisors_are_ended_by_the_next_invocation(bench):
     bench.command(HANG, max_parallel=2)
-    process = bench.start(7, workers=2)
+    process = bench.start(range(7), workers=2)
     until(lambda: len(bench.alive()) == 4)
     family = [psutil.Process(process.pid), *psutil.Process(process.pid).children()]
     for number in (signal.SIGSTOP, signal.SIGKILL):
@@ -128,7 +111,7 @@ def test_orphans_of_killed_supervisors_are_ended_by_the_next_invocation(bench):
 
 def test_a_scheduler_that_signals_the_solvers_first_records_no_failure(bench):
     bench.command(HANG)
-    process = bench.start(7, workers=2)
+    process = bench.start(range(7), workers=2)
     until(lambda: len(bench.alive()) == 4)
     for solver in [each for each in bench.alive() if each.name() == "sh"]:
         solver.terminate()
@@ -139,7 +122,7 @@ def test_a_scheduler_that_signals_the_solvers_first_records_no_failure(bench):
 
 def test_a_run_that_finished_unseen_is_not_repeated(bench):
     bench.command('until [ -e "$SHARED/go" ]; do sleep 0.02; done')
-    process = bench.start(1)
+    process = bench.start(range(1))
     until(lambda: bench.calls)
     process.send_signal(signal.SIGSTOP)
     (bench.shared / "go").touch()
@@ -175,7 +158,7 @@ def test_a_solver_that_meets_a_full_disk_is_neither_failed_nor_done(bench, code)
 
 def test_output_cut_by_a_limit_on_file_size_is_not_stored(bench):
     bench.command(after="[ $x != 1 ] || { head -c 3000000 /dev/zero > scratch; } 2> /dev/null; exit 0")
-    process = bench.start(3, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6)))
+    process = bench.start(range(3), preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6)))
     assert b"Free some disk space" in process.communicate()[1]
     bench.solve(3)
     assert bench.calls == [0, 1, 1, 2]

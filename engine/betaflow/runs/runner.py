@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import threading
-import time
 import weakref
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -14,12 +13,13 @@ from typing import Self
 from betaflow.errors import InputError, RunError, suggest
 from betaflow.model.extraction import cut_short, even_outputs
 from betaflow.outputs import Run
+from betaflow.runs import locks, owners
 from betaflow.runs.data_files import DataFiles
 from betaflow.runs.divergence import is_collapse
 from betaflow.runs.fingerprint import current_fingerprint
 from betaflow.runs.reading import OutputReader
 from betaflow.runs.review import Reviewer
-from betaflow.runs.store import Lock, Store
+from betaflow.runs.store import Store
 from betaflow.solvers.attachments import check_program, unlisted_files
 from betaflow.solvers.backends import InThread, Subprocess
 from betaflow.solvers.inspection import known_outputs
@@ -60,7 +60,6 @@ class _Batch:
 
     jobs: deque[_Job]
     on_done: Callable[[bool], None]
-    sealed: dict[str, Path]
     stop_before: str | None
     doubtful: list[_Job] = field(default_factory=list)
     errors: list[BaseException] = field(default_factory=list)
@@ -185,7 +184,8 @@ class Runner:
             if todo and self.send:
                 self._send(self.send, todo, on_done)
             elif todo:
-                self._solve(todo, min(workers, self._spec.max_parallel or workers), on_done)
+                with owners.present(self.store.out):
+                    self._solve(todo, min(workers, self._spec.max_parallel or workers), on_done)
         except OSError as error:
             full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
             raise RunError(
@@ -208,8 +208,7 @@ class Runner:
 
     def _solve(self, todo: list[_Job], workers: int, on_done: Callable[[bool], None]) -> None:
         self.store.create()
-        with _SWEEPING:
-            self.store.sweep()
+        self._sweep()
         if self._backend is None:
             check_program(self._spec, self._folder)
             spec = self._spec
@@ -222,7 +221,7 @@ class Runner:
         # Untried points go first, or else a few bad points at the head of a design would stop it every time.
         tried = self.store.tried_before()
         jobs = deque(sorted(todo, key=lambda job: job.id in tried))
-        batch = _Batch(jobs, on_done, self.store.sealed(), self._review.last_stop())
+        batch = _Batch(jobs, on_done, self._review.last_stop())
         self._review.stop_if_all_fail(batch.stop_before)
         while batch.jobs:
             self._drain(batch, 1 if isinstance(self._backend, InThread) else min(workers, len(batch.jobs)))
@@ -259,18 +258,35 @@ class Runner:
                         return
                     job = batch.jobs.popleft()
                 with self._holding([self.store.claim(job.id)]):
-                    fresh = not self.store.has(job.id) and self._make(job, batch)
+                    fresh = not self.store.has_by_now(job.id) and self._take_over(job, batch)
                 if job.attempt == 1:
                     with batch.lock:
                         batch.on_done(fresh)
         except Exception as error:
             batch.errors.append(error)
 
-    def _make(self, job: _Job, batch: _Batch) -> bool:
-        """Store the job's run, with retries. False if it had been made by an invocation that was then killed."""
-        left = batch.sealed.pop(job.id, None)
-        fresh = left is None or not left.exists()
-        folder = self._attempt(job) if fresh or left is None else left
+    def _sweep(self) -> None:
+        with _SWEEPING:
+            self.store.sweep()
+
+    def _take_over(self, job: _Job, batch: _Batch) -> bool:
+        """Store a run that others may have begun. False if one of them had finished it."""
+        if begun := self.store.begun(job.id):
+            self._sweep()
+        try:
+            return self._make(job, batch, self.store.sealed().get(job.id) if begun else None)
+        except (OSError, InputError):
+            # If this process was presumed dead, another may have stored the run and cleared our folder away.
+            if not self.store.has_by_now(job.id) or job.id in self._made:
+                raise
+            return False
+        finally:
+            if begun:
+                self._sweep()
+
+    def _make(self, job: _Job, batch: _Batch, finished: Path | None) -> bool:
+        """Store the job's run, with retries. False if the attempt that had `finished` was all it took."""
+        fresh, folder = finished is None, finished or self._attempt(job)
         reading = None
         while self._retries or not self._review.proven:
             reading = self._review.read(job.id, folder)
@@ -309,18 +325,15 @@ class Runner:
         return folder
 
     @contextlib.contextmanager
-    def _holding(self, locks: Sequence[Lock]) -> Iterator[None]:
-        """Wait for any one of the locks, if there are any."""
-        held, pause = None, 0.002
-        while not self._stopped and locks and not (held := next((lock for lock in locks if lock.acquire()), None)):
-            time.sleep(pause := min(2 * pause, 0.2))
-        try:
-            if self._stopped:
-                raise Interrupted
+    def _holding(self, any_of: Sequence[Path]) -> Iterator[None]:
+        """Wait for any one of these locks, if there are any."""
+        with locks.holding(self.store.out, any_of, self._unless_stopped) if any_of else contextlib.nullcontext():
+            self._unless_stopped()
             yield
-        finally:
-            if held:
-                held.release()
+
+    def _unless_stopped(self, *_: object) -> None:
+        if self._stopped:
+            raise Interrupted
 
     @contextlib.contextmanager
     def _supervisor(self) -> Iterator[Supervisor]:
@@ -329,8 +342,7 @@ class Runner:
         except IndexError:
             self._supervisors.append(supervisor := Supervisor(self.store.pending, self._spec.cores))
         try:
-            if self._stopped:
-                raise Interrupted
+            self._unless_stopped()
             yield supervisor
         except BaseException:
             self._supervisors.remove(supervisor)

@@ -3,13 +3,11 @@
 runs/SOLVER/ID/           a finished run, good or failed
 runs/SOLVER/opened/       the data files that the runs opened, with their digests
 runs/SOLVER/attempts/     failed runs that were set aside to be tried again
-runs/pending/             runs in flight, and their locks
+runs/pending/             runs in flight, and the lock of whoever makes each
 runs/seats/               locks that count the runs in flight
 """
 
 import contextlib
-import errno
-import fcntl
 import hashlib
 import json
 import os
@@ -20,51 +18,14 @@ from pathlib import Path
 from typing import Any
 
 from betaflow.errors import RunError
-from betaflow.files import require_format, write_text
+from betaflow.files import names_in, require_format, write_text
+from betaflow.runs import locks, owners
 from betaflow.solvers.record import FORMAT, RECORD
 from betaflow.solvers.signalling import end_orphans
 
 _ID_LENGTH = 16
 SUCCEEDED = "succeeded"
 """The note that names the first good run."""
-NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
-"""How a file system says that it has no locks."""
-
-
-class Lock:
-    """An exclusive lock that the system releases when its process dies."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._file: int | None = None
-        self.enforced = True
-        """False once the file system has turned out to have no locks."""
-
-    def acquire(self) -> bool:
-        """Take the lock if it is free. On a file system without locks it always is."""
-        file = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
-        try:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:
-                if error.errno not in NO_LOCKS:
-                    raise
-                self.enforced = False
-            # The last holder may have removed the file between our open and our lock.
-            if not self.enforced or os.path.samestat(os.fstat(file), self._path.stat()):
-                self._file = file
-        except (BlockingIOError, FileNotFoundError):
-            pass
-        finally:
-            if self._file is None:
-                os.close(file)
-        return self._file is not None
-
-    def release(self) -> None:
-        if self._file is not None:
-            self._path.unlink(missing_ok=True)
-            os.close(self._file)
-            self._file = None
 
 
 class Store:
@@ -89,7 +50,7 @@ class Store:
         return _is_sealed(self.root / run)
 
     def runs(self) -> list[str]:
-        return sorted(name for name in _names(self.root) if len(name) == _ID_LENGTH and self.has(name))
+        return sorted(name for name in names_in(self.root) if len(name) == _ID_LENGTH and self.has(name))
 
     def record(self, folder: Path) -> dict[str, Any]:
         try:
@@ -113,68 +74,86 @@ class Store:
         for folder in (self.root, self.pending, self._seats):
             folder.mkdir(parents=True, exist_ok=True)
 
-    def claim(self, run: str) -> Lock:
+    def claim(self, run: str) -> Path:
         """The lock of whoever makes this run."""
-        return Lock(self.pending / run)
+        return self.pending / run
 
-    def seat(self, number: int) -> Lock:
-        return Lock(self._seats / str(number))
+    def seat(self, number: int) -> Path:
+        return self._seats / str(number)
+
+    def has_by_now(self, run: str) -> bool:
+        """Like `has`, where another machine may just have stored the run.
+
+        NFS remembers for up to a minute that a name was missing, unless its folder is opened.
+        """
+        os.close(os.open(self.root, os.O_RDONLY))
+        return self.has(run)
 
     def begin(self, run: str, supervisor: str) -> Path:
         """A new, empty folder. Its name is never used again, so no orphan of an earlier attempt can write to it."""
-        folder = self.pending / f"{run}.{supervisor}.{uuid.uuid4().hex[:8]}"
+        with owners.present(self.out) as owner:
+            folder = self.pending / f"{run}.{supervisor}.{uuid.uuid4().hex[:8]}.{owner.name}"
         folder.mkdir()
         return folder
 
+    def begun(self, run: str = "") -> list[Path]:
+        """The folders of the attempts that are not committed, at one run or at all."""
+        return [self.pending / name for name in names_in(self.pending) if "." in name and name.startswith(run)]
+
     def commit(self, run: str, folder: Path) -> None:
-        if self.folder(run).exists():  # what a power cut or a partial copy left
+        """A run is made twice if its first maker was wrongly presumed dead. The first to finish then counts."""
+        if self.folder(run).exists() and not self.has(run):  # what a power cut or a partial copy left
             self.set_aside(run)
-        folder.rename(self.folder(run))
+        try:
+            folder.rename(self.folder(run))
+        except OSError:
+            if not self.has_by_now(run):
+                raise
+            self.set_aside(run, folder)
 
     def set_aside(self, run: str, folder: Path | None = None) -> Path | None:
         """Move a run, or its attempt in `folder`, to attempts/. None if another process was quicker."""
         attempts = self.root / "attempts" / run
         attempts.mkdir(parents=True, exist_ok=True)
-        target = attempts / str(1 + max((int(name) for name in _names(attempts) if name.isdigit()), default=0))
+        target = attempts / str(1 + max((int(name) for name in names_in(attempts) if name.isdigit()), default=0))
         try:
             return (folder or self.folder(run)).rename(target)
         except FileNotFoundError:
             return None
 
     def tried_before(self) -> set[str]:
-        return set(_names(self.root / "attempts"))
+        return set(names_in(self.root / "attempts"))
 
     def last_attempts(self) -> dict[str, Path]:
         """The finished attempt that was set aside last, of each run that is not stored."""
         found = {}
         for run in self.tried_before():
             attempts = self.root / "attempts" / run
-            last = attempts / str(max((int(name) for name in _names(attempts) if name.isdigit()), default=0))
+            last = attempts / str(max((int(name) for name in names_in(attempts) if name.isdigit()), default=0))
             if _is_sealed(last) and not self.has(run):
                 found[run] = last
         return found
 
     def sealed(self) -> dict[str, Path]:
         """Runs that finished, and that Betaflow did not live to commit."""
-        folders = (self.pending / name for name in _names(self.pending) if "." in name)
-        return {folder.name[:_ID_LENGTH]: folder for folder in folders if _is_sealed(folder)}
+        return {folder.name[:_ID_LENGTH]: folder for folder in self.begun() if _is_sealed(folder)}
 
     def sweep(self) -> None:
-        """End the orphans of invocations that died, and remove the folders of their unfinished runs."""
-        names = _names(self.pending)
-        with contextlib.ExitStack() as held:
-            dead = set()
-            for run in {name[:_ID_LENGTH] for name in names}:
-                if (lock := self.claim(run)).acquire():
-                    held.callback(lock.release)
-                    if lock.enforced:  # or else the run may be another job's, and alive
-                        dead.add(run)
-            folders = [self.pending / name for name in names if "." in name and name[:_ID_LENGTH] in dead]
-            if folders := [folder for folder in folders if folder.is_dir() and not _is_sealed(folder)]:
-                end_orphans({str(self.pending / folder.name.split(".")[1]) for folder in folders})
-            for folder in folders:
-                if not _is_sealed(folder):
+        """End the orphans of invocations that died on this machine, and remove what is left of their attempts.
+
+        An owner elsewhere is only presumed dead and may yet finish, so its folder stays until the run is stored.
+        """
+        makers = {folder: folder.suffix[1:] for folder in self.begun()}
+        dead = [each for each, maker in makers.items() if owners.is_running(maker) is False and not _is_sealed(each)]
+        if dead:
+            end_orphans({str(self.pending / folder.name.split(".")[1]) for folder in dead})
+        with owners.present(self.out) as owner:
+            for folder, maker in makers.items():
+                superseded = self.has(folder.name[:_ID_LENGTH]) and owner.is_gone(maker)
+                if superseded or (folder in dead and not _is_sealed(folder)):
                     shutil.rmtree(folder, ignore_errors=True)
+            locks.clear(owner, self.pending, "?" * _ID_LENGTH)
+            locks.clear(owner, self._seats, "*")
 
     def note(self, name: str) -> str | None:
         """A small fact about this solver that processes share."""
@@ -197,10 +176,3 @@ def _is_sealed(folder: Path) -> bool:
         return (folder / RECORD).stat().st_size > 0
     except (FileNotFoundError, NotADirectoryError):
         return False
-
-
-def _names(folder: Path) -> list[str]:
-    try:
-        return [path.name for path in folder.iterdir() if not path.name.startswith(".")]
-    except (FileNotFoundError, NotADirectoryError):
-        return []

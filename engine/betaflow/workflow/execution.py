@@ -13,7 +13,7 @@ from pathlib import Path
 from betaflow import progress
 from betaflow.errors import BetaflowError, InputError, RunError
 from betaflow.files import digest, file_digest, read_json, write_json, write_text
-from betaflow.runs.store import Lock
+from betaflow.runs import locks
 from betaflow.solvers.processes import Interrupted
 from betaflow.stages import layout
 from betaflow.stages.chosen import at_optimum
@@ -83,12 +83,7 @@ def execute(task: Task, job: Job, ordered: str | None = None, *, outdated: bool 
         if ordered and (earlier := _stored_error(job.out, task.key)):  # Snakemake lets queued batches start regardless
             raise earlier
         # A cluster job outlives a launcher that was killed, and must not write beside its successor.
-        with contextlib.ExitStack() as held:
-            (job.out / ".stages").mkdir(parents=True, exist_ok=True)
-            lock = Lock(job.out / ".stages" / f"{task.name}.lock")
-            held.callback(lock.release)
-            while not lock.acquire():
-                time.sleep(1)
+        with locks.holding(job.out.resolve(), [job.out / ".stages" / f"{task.name}.lock"]):
             _make(task, job, log)
         progress.watcher.finished(task.name)
     except Exception as cause:

@@ -1,45 +1,46 @@
 """The state of an output folder: who holds it, and which of its products are out of date."""
 
+import atexit
 import contextlib
-import fcntl
+import errno
 import math
 import os
-import socket
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
 
 from betaflow.errors import InputError, RunError
 from betaflow.files import digest, file_digest, file_stamp, read_json
-from betaflow.runs.store import NO_LOCKS
+from betaflow.runs import locks, owners
 from betaflow.stages import layout
 from betaflow.workflow.plan import Plan, Task
 
-_HELD: dict[Path, IO[str]] = {}
+_HELD: set[Path] = set()
 
 
 def hold(out: Path) -> None:
-    """Keep other processes out until this one ends. The system drops the lock with the process, however it dies."""
-    if out in _HELD:
+    """Keep other launchers out until this process ends, and clear away what killed processes left half made."""
+
+    def refuse_if_alive(holder: owners.Sighting) -> None:
+        if holder.alive:
+            raise RunError(f"Another betaflow is already running in {out} ({holder}). Wait for it, or stop it.")
+
+    if (place := out.resolve()) in _HELD:
         return
+    held = contextlib.ExitStack()
+    atexit.register(held.close)
     try:
-        (out / ".stages").mkdir(parents=True, exist_ok=True)
-        lock = (out / ".stages" / "lock").open("a+")
-    except (NotADirectoryError, FileExistsError, PermissionError) as error:
-        raise InputError(f"{out} cannot be the output folder: {error.strerror}. Choose another with --out.") from None
-    try:
-        fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        lock.seek(0)
-        holder = lock.read().strip() or "another process"
-        raise RunError(f"Another betaflow is already running in {out} ({holder}). Wait for it, or stop it.") from None
+        held.enter_context(locks.holding(place, [place / ".stages" / "lock"], refuse_if_alive))
     except OSError as error:
-        if error.errno not in NO_LOCKS:
+        if error.errno not in (errno.ENOTDIR, errno.EEXIST, errno.EACCES, errno.EPERM, errno.EROFS):
             raise
-    _HELD[out] = lock
-    with contextlib.suppress(OSError):  # on a full disk the lock holds all the same
-        lock.truncate(0)
-        os.write(lock.fileno(), f"process {os.getpid()} on {socket.gethostname()}".encode())
+        raise InputError(f"{out} cannot be the output folder: {error.strerror}. Choose another with --out.") from None
+    _HELD.add(place)
+    with owners.present(place) as owner:
+        locks.clear(owner, place / ".stages", "*.lock")
+        scratch = list(place.glob(".*.tmp*"))
+        if owner.is_alone():  # or else a job of an earlier launcher may be writing them
+            for path in scratch:
+                path.unlink(missing_ok=True)
 
 
 def _altered(job: str, out: Path) -> list[str]:
@@ -144,5 +145,5 @@ def invalidate(plan: Plan, out: Path, stale: dict[str, str]) -> None:
     _order_dates(plan, out, stale)
     for name in reversed(stale):
         (out / plan.tasks[name].outputs[0]).unlink(missing_ok=True)
-    for path in (*out.glob(".stages/*.error"), *out.glob(".*.tmp*")):  # the second is what a kill left half written
+    for path in out.glob(".stages/*.error"):
         path.unlink(missing_ok=True)

@@ -6,6 +6,7 @@ import sys
 from types import FrameType
 
 from betaflow import progress
+from betaflow.runs import owners
 
 INTERRUPTED = 130
 
@@ -15,6 +16,7 @@ def leave(_signal: int = 0, _frame: FrameType | None = None) -> None:
     try:
         if runner := sys.modules.get("betaflow.runs.runner"):
             getattr(runner, "stop_all", lambda: None)()
+        owners.leave_all()
         progress.watcher.interrupted()
     finally:
         os._exit(INTERRUPTED)
