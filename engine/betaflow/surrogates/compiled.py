@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 
 from betaflow.arrays import Array
-from betaflow.surrogates.lanes import WIDTH, load, maximum, root, store, times_power_of_two
+from betaflow.surrogates.lanes import WIDTH, load, maximum, root, spread, store, times_power_of_two
 
 GAUSSIAN, MATERN_52, MATERN_32 = 0, 1, 2
 CURVATURES = (1.0, 5 / 3, 3.0)
@@ -33,7 +33,7 @@ _EXP2 = (
 """2^r on [-½, ½] to 5e-16: the polynomial through Chebyshev's nodes."""
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy")
-_inlined = njit(forceinline=True, error_model="numpy")
+_inlined = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
 
 
 @_inlined
@@ -82,6 +82,25 @@ def profiles(dots: Array, row_squares: Array, column_squares: Array, kernel: int
         store(values, start, value)
         store(slopes, start, slope)
     return values[: dots.size].reshape(dots.shape), slopes[: dots.size].reshape(dots.shape)
+
+
+@_inlined
+def correlations(places: Array, kernel: int, values: Array, slopes: Array) -> None:
+    """`_profile` among the `places`, (dimensions, points), into the upper triangles of two padded matrices."""
+    dimensions, points = places.shape
+    rows = np.zeros((dimensions, points + WIDTH))
+    for k in range(dimensions):
+        for i in range(points):
+            rows[k, i] = places[k, i]
+    for j in range(points):
+        for column in range(j // 4 * 4, points, WIDTH):
+            squares = spread(0.0)
+            for k in range(dimensions):
+                offset = load(rows, k * rows.shape[1] + column) - rows[k, j]
+                squares = squares + offset * offset
+            value, slope = _profile(_argument(squares * (-0.5 * _LOG2E), kernel), kernel)
+            store(values, j * values.shape[1] + column, value)
+            store(slopes, j * slopes.shape[1] + column, slope)
 
 
 @_inlined

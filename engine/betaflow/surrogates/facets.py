@@ -11,8 +11,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from betaflow.arrays import Array
+from betaflow.surrogates.cholesky import factorise, padded, solve
 from betaflow.surrogates.expansion import Partition, monomials, term_table
+from betaflow.surrogates.lanes import jitted
 from betaflow.surrogates.polynomial import sparse_terms
+from betaflow.surrogates.vectors import add, dot
 
 _MOST_FACETS = 10
 _STARTS = 8
@@ -47,27 +50,46 @@ def fit_sides(z: Array, y: Array, rows: list[Array]) -> tuple[list[Array], list[
     return tables, weights, np.array([basis @ each for basis, each in zip(bases, weights, strict=True)])
 
 
+@jitted
 def _descend(basis: Array, y: Array, planes: Array) -> tuple[float, Array]:
     """Damped Gauss-Newton steps on the runs where each plane is highest. Damping steadies a plane with few runs."""
-    best, owners, damping = (math.inf, planes), np.empty(0), 0.3
+    (runs, size), damping = basis.shape, 0.3
+    least, best, owners, residual = math.inf, planes.copy(), np.full(runs, -1), np.empty(runs)
     for step in range(14):
-        heights = basis @ planes.T
-        previous, owners = owners, heights.argmax(axis=1)
-        residual = y - heights.max(axis=1)
-        if (squares := float(residual @ residual)) > 0.98 * best[0] and step > 3:
+        squares, moved = 0.0, False
+        for i in range(runs):
+            top, owner = -math.inf, 0
+            for p in range(len(planes)):
+                height = dot(basis[i], planes[p])
+                if height > top:
+                    top, owner = height, p
+            moved |= owner != owners[i]
+            owners[i], residual[i] = owner, y[i] - top
+            squares += residual[i] ** 2
+        if squares > 0.98 * least and step > 3:
             break
-        best = min(best, (squares, planes), key=lambda each: each[0])
-        if np.array_equal(previous, owners):
+        if squares < least:
+            least, best = squares, planes.copy()
+        if not moved:
             damping = max(damping / 30, 1e-7)
-        owned = (owners == np.arange(len(planes))[:, None])[:, None] * basis.T
-        normal = owned @ basis + damping * np.eye(basis.shape[1])
-        planes = planes + np.linalg.solve(normal, (owned @ residual)[..., None])[..., 0]
-    return best
+        for p in range(len(planes)):
+            normal, change = padded(size, size), np.zeros(size)
+            for i in range(runs):
+                for j in range(size if owners[i] == p else 0):
+                    change[j] += basis[i, j] * residual[i]
+                    for k in range(j + 1):
+                        normal[k, j] += basis[i, j] * basis[i, k]
+            for j in range(size):
+                normal[j, j] += damping
+            factorise(normal, size)
+            solve(normal, change)
+            add(planes[p], 1.0, change)
+    return least, best
 
 
 def _with_another(basis: Array, y: Array, planes: Array, rng: np.random.Generator) -> tuple[float, Array]:
     """The best of several splits of a plane: toward a run that it lies far below, or along its strongest bend."""
-    heights = basis @ planes.T
+    basis, y, heights = np.ascontiguousarray(basis), np.ascontiguousarray(y), basis @ planes.T
     owners, residual = heights.argmax(axis=1), y - heights.max(axis=1)
     chances, found = np.maximum(residual, 0) ** 2 + 1e-300, []
     for start, run in enumerate(rng.choice(len(y), _STARTS, p=chances / chances.sum())):
@@ -81,7 +103,7 @@ def _with_another(basis: Array, y: Array, planes: Array, rng: np.random.Generato
         direction[0] = -centre @ direction - rng.choice([0, 0.5]) * along.max()
         hinge = np.maximum(basis[own] @ direction, 0)
         tilt = direction * max(hinge @ residual[own], 0.1 * hinge @ np.abs(residual[own])) / (hinge @ hinge + 1e-300)
-        found.append(_descend(basis, y, np.vstack([planes, planes[owners[run]] + tilt])))
+        found.append(_descend(basis, y, np.ascontiguousarray([*planes, planes[owners[run]] + tilt])))
     return min(found, key=lambda each: each[0])
 
 

@@ -15,6 +15,7 @@ DEFAULT_WIDTH = 1e-3
 """Half-width of an input or output whose width is not given, as a share of its range."""
 _FIT_GAP, _SEARCH_GAP = 1e-7, 1e-2  # relative duality gaps; the search only has to rank its candidates
 GENES = 5
+_BEHIND = 2.0  # times √(1/runs so far - 1/runs): about the scatter of a ratio of squared errors on only those runs
 _SEARCH_RUNS = 250  # the search uses at most this many runs; the fit uses all
 
 
@@ -101,16 +102,26 @@ class Training:
         share = np.ones(len(self.y)) if weights is None else weights
         share = share / share[rows].sum()
 
+        leader = np.full(len(folds), math.inf)
+
         def rmse(genes: Array) -> float:
+            """A candidate that falls clearly behind the best so far is taken to stay as far behind in the other folds."""
             parameters = Parameters.from_genes(genes, self.x.shape[1])
-            kernel, squares = self.kernel(parameters), 0.0
-            for train, test in folds:
+            kernel, sums, squares = self.kernel(parameters), [], 0.0
+            for done, (train, test) in enumerate(folds):
                 columns = kernel.take(train, axis=1)
                 c = parameters.c * len(train) / len(self.y)  # keeps the bound c/l of the final fit
                 edges = self.upper[train], self.lower[train]
                 beta, bias, _ = solve_dual(columns[train], *edges, c, parameters.nu, _SEARCH_GAP)
                 squares += share[test] @ (columns[test] @ beta + bias - self.y[test]) ** 2
-            return math.sqrt(squares) if math.isfinite(squares) else math.inf
+                if not math.isfinite(squares):
+                    return math.inf
+                if squares > (1 + _BEHIND * ((len(folds) / (done + 1) - 1) / len(rows)) ** 0.5) * leader[done] > 0:
+                    return math.sqrt(squares / leader[done] * leader[-1])
+                sums.append(squares)
+            if squares < leader[-1]:
+                leader[:] = sums
+            return math.sqrt(squares)
 
         found = evolve(rmse, GENES, rng, settings)
         best, median = ([cost * self.y_range for cost in costs] for costs in (found.best, found.median))

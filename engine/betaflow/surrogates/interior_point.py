@@ -8,71 +8,28 @@ The blocks share one kernel, so a Newton step needs one l×l Cholesky factor and
 """
 
 import numpy as np
-from numba import njit
 
 from betaflow.arrays import Array
+from betaflow.surrogates.cholesky import factorise, padded, solve
+from betaflow.surrogates.lanes import inlined, jitted
+from betaflow.surrogates.vectors import dot
 
-_REORDER = {"contract", "reassoc", "nsz", "arcp"}
-_compiled = njit(cache=True, nogil=True, fastmath=_REORDER, error_model="numpy")
-# Left as calls, these would round differently in the process that compiles them than when loaded from the cache.
-_inlined = njit(forceinline=True, fastmath=_REORDER, error_model="numpy")
 _SIGN = (1.0, -1.0, 1.0, -1.0)
 _ITERATIONS = 60  # a safeguard: the method's number of steps hardly grows with the problem
 _TO_BOUNDARY = 0.995  # of the longest step that keeps every variable positive
 _DIVERGED = 1e4  # times the least error so far
 
 
-@_inlined
-def _factorise(matrix: Array) -> None:
-    """Cholesky in place, in the lower triangle, with reciprocal pivots. Rounding cannot make it fail.
-
-    Four rows advance together, which at these sizes is faster than a call to LAPACK.
-    """
-    size = len(matrix)
-    for j in range(size):
-        pivot_row = matrix[j]
-        squares = 0.0
-        for k in range(j):
-            squares += pivot_row[k] * pivot_row[k]
-        inverse = 1 / np.sqrt(max(pivot_row[j] - squares, 1e-15 * pivot_row[j]))
-        pivot_row[j] = inverse
-        i = j + 1
-        while i + 3 < size:
-            s0 = s1 = s2 = s3 = 0.0
-            for k in range(j):
-                s0 += matrix[i, k] * pivot_row[k]
-                s1 += matrix[i + 1, k] * pivot_row[k]
-                s2 += matrix[i + 2, k] * pivot_row[k]
-                s3 += matrix[i + 3, k] * pivot_row[k]
-            matrix[i, j] = (matrix[i, j] - s0) * inverse
-            matrix[i + 1, j] = (matrix[i + 1, j] - s1) * inverse
-            matrix[i + 2, j] = (matrix[i + 2, j] - s2) * inverse
-            matrix[i + 3, j] = (matrix[i + 3, j] - s3) * inverse
-            i += 4
-        for rest in range(i, size):
-            s0 = 0.0
-            for k in range(j):
-                s0 += matrix[rest, k] * pivot_row[k]
-            matrix[rest, j] = (matrix[rest, j] - s0) * inverse
-
-
-@_inlined
+@inlined
 def _newton(factor: Array, ease: Array, pooled: Array, right: Array, step: Array) -> tuple[float, float]:
     """Solve (C S'KS + 1/ease) step = right, where S sums the blocks with their signs. Returns Σβ and Σx of it."""
-    size = len(factor)
-    push, beta = np.zeros(size), np.empty(size)
+    size = len(pooled)
+    push = np.zeros(size)
     for block in range(4):
         for i in range(size):
             push[i] += _SIGN[block] * ease[block, i] * right[block, i] / pooled[i]
-    for i in range(size):
-        total = 0.0
-        for k in range(i):
-            total += factor[i, k] * beta[k]
-        beta[i] = (push[i] - total) * factor[i, i]
-    for i in range(size - 1, -1, -1):
-        value = beta[i] = beta[i] * factor[i, i]
-        for k in range(i):
-            beta[k] -= factor[i, k] * value
+    beta = push.copy()
+    solve(factor, beta)
     signed = plain = 0.0
     for block in range(4):
         for i in range(size):
@@ -83,7 +40,7 @@ def _newton(factor: Array, ease: Array, pooled: Array, right: Array, step: Array
     return signed, plain
 
 
-@_compiled
+@jitted
 def solve_dual(kernel: Array, upper: Array, lower: Array, c: float, nu: float, tolerance: float) -> tuple:
     """Mehrotra's predictor-corrector steps. Returns the weights, (l,), the bias b and the tube's half-width ε.
 
@@ -97,7 +54,7 @@ def solve_dual(kernel: Array, upper: Array, lower: Array, c: float, nu: float, t
     ease, slope, right = np.empty(shape), np.empty(shape), np.empty(shape)
     dx, dz, dw = np.zeros(shape), np.zeros(shape), np.zeros(shape)
     by_bias, by_tube, signs, ones = np.empty(shape), np.empty(shape), np.empty(shape), np.ones(shape)
-    factor, beta, pooled = np.empty((size, size)), np.zeros(size), np.empty(size)
+    factor, beta, pooled = padded(size, size), np.zeros(size), np.empty(size)
     bias = tube = 0.0
     best, least = (beta.copy(), bias, tube), np.inf
     for iteration in range(_ITERATIONS + 1):
@@ -106,9 +63,7 @@ def solve_dual(kernel: Array, upper: Array, lower: Array, c: float, nu: float, t
         for i in range(size):
             beta[i] = bound * (x[0, i] - x[1, i] + x[2, i] - x[3, i])
         for i in range(size):
-            fitted = 0.0
-            for k in range(size):
-                fitted += kernel[i, k] * beta[k]
+            fitted = dot(beta, kernel[i])
             objective -= 0.5 * fitted * beta[i] / bound
             pooled[i] = 0.0
             for block in range(4):
@@ -130,10 +85,10 @@ def solve_dual(kernel: Array, upper: Array, lower: Array, c: float, nu: float, t
         if error < allowed or gap < 1e-3 * allowed or not error < _DIVERGED * least or iteration == _ITERATIONS:
             break
         for i in range(size):
-            for k in range(i + 1):
+            for k in range(size):
                 factor[i, k] = bound * kernel[i, k]
             factor[i, i] += 1 / pooled[i]
-        _factorise(factor)
+        factorise(factor, size)
         a11, a21 = _newton(factor, ease, pooled, signs, by_bias)
         a12, a22 = _newton(factor, ease, pooled, ones, by_tube)
         determinant = a11 * a22 - a12 * a21

@@ -13,8 +13,11 @@ from scipy.linalg import block_diag
 from betaflow.arrays import Array
 from betaflow.surrogates.expansion import Partition, monomials, term_table
 from betaflow.surrogates.facets import Facets, fit_sides
+from betaflow.surrogates.lanes import jitted
+from betaflow.surrogates.vectors import add, dot
 
 _RIVALS = 48
+_SWEEPS = 20  # of the walk that draws them, each of as many steps as a surface has coefficients
 _MOST_INPUTS = 20
 _BENDS, _BEND = 12, 0.05  # random quadratic forms that the surface may add, and the size of each beside a slope of 1
 
@@ -55,23 +58,44 @@ def _widest_plane(signed: Array) -> Array | None:
     return plane if (signed @ plane > 1e-14).all() else None
 
 
+@jitted
+def _walk(planes: Array, moves: Array, shares: Array, size: int) -> None:
+    """Turn each unit plane toward each of the `moves`, in place, to its share of the arc on which it parts the runs.
+
+    `planes` is (rivals, size + runs), `moves` (steps, size + runs) and `shares` (rivals, steps). Each vector of
+    `size` coefficients is followed by its products with the signed runs.
+    """
+    for p in range(len(planes)):
+        plane = planes[p]
+        for step in range(len(moves)):
+            move, rising, falling = moves[step].copy(), -1e300, 1e300
+            add(move, -dot(move[:size], plane), plane)
+            length, heights, rates = np.sqrt(dot(move[:size], move[:size])), plane[size:], move[size:]
+            for i in range(len(rates)):
+                ratio = rates[i] / max(heights[i], 1e-200)
+                rising, falling = max(rising, ratio), min(falling, ratio)
+            low, high = np.arctan(rising / length) - np.pi / 2, np.arctan(falling / length) + np.pi / 2
+            turn = low + shares[p, step] * (high - low)
+            keep, take = np.cos(turn), np.sin(turn) / length
+            for k in range(len(move)):
+                plane[k] = keep * plane[k] + take * move[k]
+
+
 def _parting_planes(signed: Array) -> Array | None:
     """Planes w, (rivals, columns), with signed·w > 0 for all runs, by a hit-and-run walk in their cone."""
     if (widest := _widest_plane(signed)) is None:
         return None
     planes, size, rng = np.tile(widest, (_RIVALS, 1)), signed.shape[1], np.random.default_rng(0)
-    for step in range(20 * size):
+    extend = np.hstack([np.eye(size), signed.T])
+    for _ in range(_SWEEPS):
         planes /= np.linalg.norm(planes, axis=1, keepdims=True)
-        if step % size == 0:  # steps take the cone's shape, or a narrow one would never be crossed
-            walls = signed / np.maximum(signed @ planes.mean(axis=0), 1e-14)[:, None]
-            _, stiffness, axes = np.linalg.svd(np.vstack([walls, np.eye(size)]), full_matrices=False)
-        moves = (rng.standard_normal(planes.shape) / stiffness) @ axes
-        moves -= planes * (moves * planes).sum(axis=1, keepdims=True)
-        moves /= np.linalg.norm(moves, axis=1, keepdims=True)
-        angles = np.arctan2(moves @ signed.T, planes @ signed.T)
-        low, high = angles.max(axis=1) - np.pi / 2, angles.min(axis=1) + np.pi / 2
-        turn = (rng.uniform(low, np.maximum(low, high)) * (high > low))[:, None]  # rounding can close a thin cone
-        planes = planes * np.cos(turn) + moves * np.sin(turn)
+        # Steps take the cone's shape, or a narrow one would never be crossed.
+        walls = signed / np.maximum(signed @ planes.mean(axis=0), 1e-14)[:, None]
+        _, stiffness, axes = np.linalg.svd(np.vstack([walls, np.eye(size)]), full_matrices=False)
+        moves = rng.standard_normal((size, size)) @ (axes / stiffness[:, None] @ extend)
+        planes = planes @ extend
+        _walk(planes, moves, rng.random((_RIVALS, size)), size)
+        planes = planes[:, :size].copy()
     return planes
 
 

@@ -9,14 +9,20 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 _FLOATS, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
 _FUSE = ("contract",)
 _intrinsic: Any = intrinsic  # its stubs count the typing context as an argument
+_REORDER = {"contract", "reassoc", "nsz", "arcp"}
+_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # they take time to compile
+jitted = njit(cache=True, nogil=True, no_cfunc_wrapper=True, fastmath=_REORDER, error_model="numpy")
+"""Compiles a function whose sums may be reordered, so that its plain loops are vectorised too."""
+inlined = njit(forceinline=True, **_NO_WRAPPERS, fastmath=_REORDER, error_model="numpy")
+"""For its parts. Left as calls, they would round differently when just compiled than when loaded from the cache."""
 
 
 class _Lanes(types.Type):
@@ -41,21 +47,24 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
+def _generator(emit: Callable[[Any, Any, Any], Any]) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        return emit(builder, *(_spread(context, builder, value, kind) for value, kind in pairs))
+
+    return generate
+
+
 def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
-    @_intrinsic
-    def operation(_context: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            pairs = zip(arguments, signature.args, strict=True)
-            return emit(builder, *(_spread(context, builder, value, kind) for value, kind in pairs))
-
-        return _LANES(left, right), generate
-
-    return operation
+    return _intrinsic(lambda _context, left, right: (_LANES(left, right), _generator(emit)))
 
 
 def _define(symbol: Any, instruction: str) -> None:
-    operation = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSE))
-    overload(symbol, inline="always")(lambda a, b: (lambda a, b: operation(a, b)) if _LANES in (a, b) else None)
+    """Numba's `overload` would do as well, but it compiles a function for each use, which takes seconds in all."""
+    type_callable(symbol)(lambda _context: lambda a, b: _LANES if _LANES in (a, b) else None)
+    generate = _generator(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSE))
+    for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+        lower_builtin(symbol, *kinds)(generate)
 
 
 def _root(builder: Any, value: Any, least: Any) -> Any:
@@ -81,6 +90,11 @@ root = _lanewise(_root)
 """root(a, b) is the square root of the larger of the two."""
 times_power_of_two = _lanewise(_times_power_of_two)
 """times_power_of_two(a, b) is a·2^k, where the low bits of b hold k."""
+
+
+@_intrinsic
+def spread(_context: Any, _value: Any) -> Any:
+    return _LANES(types.float64), lambda context, builder, _, values: _spread(context, builder, *values, types.float64)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

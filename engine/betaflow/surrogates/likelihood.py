@@ -13,8 +13,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from betaflow.arrays import Array
-from betaflow.surrogates.compiled import CURVATURES
-from betaflow.surrogates.expansion import kernel_profiles
+from betaflow.surrogates.cholesky import factorise, padded, products, whitening
+from betaflow.surrogates.compiled import CURVATURES, correlations
+from betaflow.surrogates.lanes import WIDTH, inlined, jitted, load, store
+from betaflow.surrogates.vectors import add, dot, normalise
 
 _TUNING_RUNS = 320  # the kernel is tuned on at most this many runs; the fit uses all
 _LOG_NUGGET = (math.log(1e-10), math.log(10.0))
@@ -53,6 +55,72 @@ def unpack(tuning: Array, dimensions: int) -> tuple[Array, float, float, Array]:
     return np.exp(-tuning[:dimensions]), nugget, further, _RIDGE_UNIT * tuning[dimensions + 2 :].reshape(dimensions, -1)
 
 
+@inlined
+def _times(left: Array, right: Array, inner: int, rows: int, columns: int) -> Array:
+    """left'·right, padded."""
+    result = padded(rows, columns)
+    for j in range(0, rows, 2):
+        for column in range(0, columns, WIDTH):
+            upper, lower = products(left, right, 0, inner, j, column)
+            store(result, j * result.shape[1] + column, upper)
+            store(result, (j + 1) * result.shape[1] + column, lower)
+    return result
+
+
+@jitted
+def _likelihood(places: Array, data: Array, nuggets: Array, kernel: int) -> tuple[float, Array, Array]:
+    """(n - p)·log σ² + log|R| + log|F'R⁻¹F|, and half its slopes in the `nuggets` and in the runs' `places`.
+
+    `places` is (features, runs), and `data`, (p + 1, runs), holds the basis F' and then y. With the matrix
+    P = R⁻¹ - R⁻¹F(F'R⁻¹F)⁻¹F'R⁻¹, a change dR changes the value by tr[(P - Pyy'P/σ²)·dR].
+    """
+    (features, runs), terms = places.shape, len(data) - 1
+    freedom, raised = max(runs - terms, 1), 1.0
+    while True:
+        factor, slopes = padded(runs, runs), padded(runs, runs)
+        correlations(places, kernel, factor, slopes)
+        for i in range(runs):
+            factor[i, i] += raised * nuggets[i]
+        if factorise(factor, runs) or raised > 1e12:
+            break
+        raised *= 10
+    whiten, whitened, squares = whitening(factor, runs), np.empty(data.shape), np.empty(len(data))
+    for t in range(terms + 1):  # modified Gram-Schmidt, which leaves y's residual in the last row
+        row = whitened[t]
+        for i in range(runs):
+            row[i] = dot(whiten[i, : i + 1], data[t])
+        for k in range(t):
+            add(row, -dot(row, whitened[k]), whitened[k])
+        squares[t] = normalise(row)
+    value, columns = freedom * np.log(squares[terms] / freedom), padded(runs, terms + 1)
+    for t in range(terms):
+        value += np.log(squares[t])
+    for i in range(runs):
+        value -= 2 * np.log(factor[i, i])
+        for t in range(terms + 1):
+            columns[i, t] = whitened[t, i] * (np.sqrt(freedom) if t == terms else 1.0)
+    explained, stride = _times(columns, whiten, runs, terms + 1, runs), slopes.shape[1]
+    by_nugget, by_run = np.empty(runs + 1), np.zeros((features, runs))
+    for j in range(0, runs, 2):
+        for column in range(j // 4 * 4, runs, WIDTH):
+            upper, lower = products(whiten, whiten, column, runs, j, column)
+            less_upper, less_lower = products(explained, explained, 0, terms + 1, j, column)
+            at = j * stride + column
+            store(slopes, at, load(slopes, at) * (upper - less_upper))
+            store(slopes, at + stride, load(slopes, at + stride) * (lower - less_lower))
+        by_nugget[j], by_nugget[j + 1] = slopes[j, j] / 2, slopes[j + 1, j + 1] / 2
+    for j in range(runs):
+        for k in range(features):
+            edges, others, forces, total = slopes[j, j:runs], places[k, j:], by_run[k, j:], 0.0
+            own = places[k, j]
+            for i in range(len(edges)):
+                force = CURVATURES[kernel] * edges[i] * (others[i] - own)
+                forces[i] -= force
+                total += force
+            by_run[k, j] += total
+    return value, by_nugget[:runs], by_run
+
+
 def negative_log_posterior(
     tuning: Array, z: Array, y: Array, basis: Array, outlying: Array, kernel: int
 ) -> tuple[float, Array]:
@@ -62,28 +130,22 @@ def negative_log_posterior(
     """
     dimensions = z.shape[1]
     shrink, nugget, further, ridges = unpack(tuning, dimensions)
-    scaled = np.hstack([z * shrink, z @ ridges])
-    correlation, slopes = kernel_profiles(scaled, scaled, kernel)
-    system = KrigingSystem(correlation, nugget + further * outlying, basis)
-    residual = system.contrast @ y
-    variance = float(residual @ residual) / system.freedom + 1e-300
-    weights = system.contrast.T @ residual
-    pull = system.contrast.T @ system.contrast - np.outer(weights, weights / variance)
-    edges = pull * slopes
-    forces = CURVATURES[kernel] * (edges.sum(axis=1)[:, None] * scaled - edges @ scaled)
+    places, data = np.concatenate([(z * shrink).T, ridges.T @ z.T]), np.concatenate([basis.T, y[None]])
+    value, by_nugget, by_run = _likelihood(
+        np.ascontiguousarray(places), np.ascontiguousarray(data), nugget + further * outlying, kernel
+    )
     # With ridges to carry the bends, the lengths of the single inputs are expected to be longer.
-    level = tuning[:dimensions].mean() - math.log((1.5 + 3 * bool(ridges.size)) * math.sqrt(dimensions))
-    scatter = tuning[:dimensions] - tuning[:dimensions].mean()
-    value = system.freedom * math.log(variance) + system.log_determinant + scatter @ scatter / 1.5 + level**2
+    middle = float(tuning[:dimensions].sum()) / dimensions
+    level, scatter = (
+        middle - math.log((1.5 + 3 * bool(ridges.size)) * math.sqrt(dimensions)),
+        tuning[:dimensions] - middle,
+    )
+    value += scatter @ scatter / 1.5 + level**2 + np.vdot(ridges, ridges) / _RIDGE_PRIOR**2
     value -= 2 * _NUGGET_PRIOR * math.log(nugget / (1 + nugget))
-    by_length = np.einsum("ij,ij->j", scaled, forces)[:dimensions] + scatter / 1.5 + level / dimensions
-    by_nugget = 0.5 * np.array(
-        [nugget * np.trace(pull) - 2 * _NUGGET_PRIOR / (1 + nugget), further * np.diag(pull) @ outlying]
-    )
-    by_ridge = _RIDGE_UNIT * (ridges / _RIDGE_PRIOR**2 - z.T @ forces[:, dimensions:])
-    return 0.5 * (value + np.square(ridges / _RIDGE_PRIOR).sum()), np.concatenate(
-        [by_length, by_nugget, by_ridge.ravel()]
-    )
+    by_length = scatter / 1.5 + level / dimensions - (by_run * places)[:dimensions].sum(axis=1)
+    by_nuggets = [nugget * by_nugget.sum() - _NUGGET_PRIOR / (1 + nugget), further * (by_nugget @ outlying)]
+    by_ridge = _RIDGE_UNIT * (ridges / _RIDGE_PRIOR**2 + (by_run[dimensions:] @ z).T)
+    return 0.5 * value, np.concatenate([by_length, by_nuggets, by_ridge.ravel()])
 
 
 def interpolating(dimensions: int) -> Array:

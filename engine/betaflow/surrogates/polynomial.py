@@ -13,6 +13,8 @@ import numpy as np
 from betaflow.arrays import Array
 from betaflow.errors import InputError
 from betaflow.surrogates.expansion import MAX_DEGREE, Expansion, monomials, standardisation, term_table
+from betaflow.surrogates.lanes import inlined, jitted
+from betaflow.surrogates.vectors import add, dot, normalise
 
 Term = tuple[int, ...]
 _MAX_TERMS = 60  # beyond the linear ones
@@ -58,49 +60,78 @@ def independent(z: Array, terms: list[Term]) -> list[Term]:
     return [term for term, size in zip(terms, diagonal, strict=False) if size > _SPANNED * diagonal[0]]
 
 
-def _forward(z: Array, y: Array, start: list[Term], degree: int) -> tuple[float, list[Term]]:
-    """Forward selection by orthogonal least squares (Chen, Billings and Luo 1989). Returns the best score and terms.
+@inlined
+def _remove(vector: Array, unit: Array) -> None:
+    add(vector, -dot(vector, unit), unit)
 
-    Candidates are the inputs, their squares and each chosen term times an input. The score of p terms on n runs is
-    (n - p) log(RSS / (n - p)) + p log(y'y / n) + p log n + 2 Σ log(candidates for each term): an extended BIC.
+
+@inlined
+def _offer(pool: Array, count: int, term: Array, factor: int) -> int:
+    """Add `term` times an input to the first `count` rows of the pool, unless it is there. Returns their new count."""
+    for k in range(MAX_DEGREE):
+        is_next = factor >= 0 and not 0 <= term[k] <= factor
+        pool[count, k], factor = (factor, term[k]) if is_next else (term[k], factor)
+    for row in range(count):
+        k = 0
+        while k < MAX_DEGREE and pool[row, k] == pool[count, k]:
+            k += 1
+        if k == MAX_DEGREE:
+            return count
+    return count + 1
+
+
+@jitted
+def _forward(
+    z: Array, y: Array, inputs: Array, first: Array, start: int, degree: int, room: int
+) -> tuple[float, Array, Array]:
+    """Forward selection by orthogonal least squares (Chen, Billings and Luo 1989), up to `room` terms.
+
+    `z` is (features, runs) here. Of the table `first`, `start` terms are taken and the others are candidates, as is
+    each chosen term times one of the `inputs`. The score of p terms on n runs is an extended BIC:
+    (n - p) log(RSS / (n - p)) + p log(y'y / n) + p log n + 2 Σ log(candidates for each term).
+    Returns the best score, a table of terms, and the rows of it that were chosen.
     """
-    runs, inputs = len(y), [term[0] for term in linear_terms(z)[1:]]
-    chosen = list(start)
-    basis = np.linalg.qr(monomials(z, term_table(chosen)))[0]
-    residual = y - basis @ (basis.T @ y)
-    seen, pool, columns = set(chosen), [], np.empty((runs, 0))
-    offered: list[Term] = [term for j in inputs for term in ((j,), (j, j))]
-    offered += list(combinations(inputs, 2)) if len(inputs) <= _MOST_CROSSED else []
-    exact, price, best = 1e-22 * float(y @ y) + 1e-300, 0.0, (math.inf, chosen)
+    runs, most = len(y), len(first) + max(room - start, 0) * len(inputs) + 1
+    pool, columns, chosen = np.empty((most, MAX_DEGREE), np.int64), np.empty((most, runs)), np.empty(most, np.int64)
+    basis = np.zeros((max(room, start), runs))
+    for row in range(len(first)):
+        for k in range(MAX_DEGREE):
+            pool[row, k] = first[row, k]
+    residual, total, price, best, best_size = y.copy(), dot(y, y), 0.0, math.inf, start
+    exact, count, ready, size = 1e-22 * total + 1e-300, len(first), 0, 0
     while True:
-        size, squares = len(chosen), max(float(residual @ residual), exact)
-        # An extended information criterion: each chosen term also pays for the number it was chosen from.
-        score = (runs - size) * math.log(squares / (runs - size)) + size * math.log(float(y @ y) / runs + 1e-300)
-        score += price + size * math.log(runs)
-        if score < best[0]:
-            best = (score, list(chosen))
-        if fresh := [term for term in dict.fromkeys(offered) if term not in seen]:
-            seen.update(fresh)
-            pool += fresh
-            new = monomials(z, term_table(fresh))
-            new = new / np.maximum(np.linalg.norm(new, axis=0), 1e-300)
-            columns = np.hstack([columns, new - basis @ (basis.T @ new)])
-        room = min(runs - max(4, runs // 3), len(inputs) + _MAX_TERMS)
-        if squares <= exact or size >= room or size > len(best[1]) + _PATIENCE or not pool:
-            return best
-        norms = np.einsum("ij,ij->j", columns, columns)
-        gains = np.where(norms > 1e-10, (residual @ columns) ** 2 / np.maximum(norms, 1e-10), 0)
-        pick = int(np.argmax(gains))
-        if gains[pick] == 0:
-            return best
-        direction = columns[:, pick] / math.sqrt(norms[pick])
-        basis = np.column_stack([basis, direction])
-        residual = residual - direction * (direction @ residual)
-        columns -= np.outer(direction, direction @ columns)
-        term = pool[pick]
-        chosen.append(term)
-        price += 2 * math.log(len(inputs) if len(term) == 1 else len(pool))
-        offered = [tuple(sorted((*term, j))) for j in inputs] if len(term) < degree else []
+        for row in range(ready, count):
+            column = columns[row]
+            column[:] = 1.0
+            for factor in pool[row]:
+                for i in range(runs if factor >= 0 else 0):
+                    column[i] *= z[factor, i]
+            normalise(column)
+            for k in range(size):
+                _remove(column, basis[k])
+        ready, pick = count, size
+        if size >= start:
+            squares, gain = max(dot(residual, residual), exact), 0.0
+            score = (runs - size) * np.log(squares / (runs - size)) + size * np.log(total + 1e-300) + price
+            if score < best:
+                best, best_size = score, size
+            for row in range(start, count):
+                norm = dot(columns[row], columns[row])
+                own = dot(residual, columns[row]) ** 2 / norm if norm > 1e-10 else 0.0
+                if own > gain:
+                    gain, pick = own, row
+            if squares <= exact or size >= room or size > best_size + _PATIENCE or gain == 0:
+                return best, pool, chosen[:best_size]
+            price += 2 * np.log(len(inputs) if pool[pick, 1] < 0 else count - start)
+            for factor in inputs[: len(inputs) if pool[pick, degree - 1] < 0 else 0]:
+                count = _offer(pool, count, pool[pick], factor)
+        unit = basis[size]
+        add(unit, 1.0, columns[pick])
+        normalise(unit)
+        _remove(residual, unit)
+        for row in range(min(size + 1, start), ready):
+            _remove(columns[row], unit)
+        chosen[size], size = pick, size + 1
 
 
 def sparse_terms(z: Array, y: Array, degree: int = MAX_DEGREE) -> list[Term]:
@@ -111,4 +142,13 @@ def sparse_terms(z: Array, y: Array, degree: int = MAX_DEGREE) -> list[Term]:
         size = quadratic_size(len(linear) - 1, cross_terms)
         if len(linear) > 5 and size + 6 <= len(y) and size <= _MAX_QUADRATIC:  # smaller ones are found term by term
             starts.append(independent(z, _quadratic_terms(z, cross_terms)))
-    return min(_forward(z, y - y.mean(), start, degree) for start in starts)[1]
+    inputs, found = [term[0] for term in linear[1:]], []
+    offered: list[Term] = [term for j in inputs for term in ((j,), (j, j))]
+    offered += list(combinations(inputs, 2)) if len(inputs) <= _MOST_CROSSED else []
+    data = np.ascontiguousarray(z.T, dtype=float), y - y.mean(), np.array(inputs, dtype=np.int64)
+    room = min(len(y) - max(4, len(y) // 3), len(inputs) + _MAX_TERMS)
+    for start in starts:
+        first = term_table(list(dict.fromkeys(start + offered)))
+        found.append(_forward(*data, first, len(start), degree, room))
+    _, pool, rows = min(found, key=lambda each: each[0])
+    return [tuple(factor for factor in term if factor >= 0) for term in pool[rows].tolist()]

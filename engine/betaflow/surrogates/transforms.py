@@ -1,6 +1,5 @@
 """Increasing transforms of a response, which can make it much easier to fit."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,16 +52,12 @@ def shifted_logarithm(features: Array, y: Array) -> tuple[Transform, float]:
     spread = features.std(axis=0)
     centred = (features - features.mean(axis=0)) / np.where(spread > 0, spread, 1)
     basis = np.linalg.qr(np.column_stack([np.ones(len(y)), centred]))[0]
-
-    def misfit(transform: Transform) -> float:
-        t = transform(y) * np.exp(np.log(transform.stretch(y)).mean())
-        t = (t - t.mean()) / y.std()
-        return math.log(float(np.sum((t - basis @ (basis.T @ t)) ** 2)) + 1e-18)
-
-    options = [
-        Transform(side, float(edge - side * y.std() * distance))
-        for side, edge in ((1, y.min()), (-1, y.max()))
-        for distance in _ORIGINS
-    ]
-    best = min(options, key=misfit)
-    return best, (len(y) - basis.shape[1]) / 2 * (misfit(Transform()) - misfit(best))
+    sides = np.repeat([1, -1], len(_ORIGINS))
+    origins = np.where(sides > 0, y.min(), y.max()) - sides * y.std() * np.tile(_ORIGINS, 2)
+    logs = np.log(np.maximum(sides[:, None] * (y - origins[:, None]), 1e-150))
+    t = np.vstack([logs * np.exp(logs.mean(axis=1, keepdims=True)), y])
+    t = (t - t.mean(axis=1, keepdims=True)) / y.std()
+    misfits = np.log(np.square(t - t @ basis @ basis.T).sum(axis=1) + 1e-18)
+    best = int(np.argmin(misfits[:-1]))
+    gain = (len(y) - basis.shape[1]) / 2 * float(misfits[-1] - misfits[best])
+    return Transform(int(sides[best]), float(origins[best])), gain
