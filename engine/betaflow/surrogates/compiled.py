@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 
 from betaflow.arrays import Array
-from betaflow.surrogates.lanes import WIDTH, load, maximum, root, spread, store, times_power_of_two
+from betaflow.surrogates.lanes import PART, WIDTH, load, maximum, root, spread, store, times_power_of_two
 
 GAUSSIAN, MATERN_52, MATERN_32 = 0, 1, 2
 CURVATURES = (1.0, 5 / 3, 3.0)
@@ -33,7 +33,7 @@ _EXP2 = (
 """2^r on [-½, ½] to 5e-16: the polynomial through Chebyshev's nodes."""
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy")
-_inlined = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
+_inlined = njit(**PART, error_model="numpy")
 
 
 @_inlined

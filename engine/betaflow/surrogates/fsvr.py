@@ -105,7 +105,7 @@ class Training:
         leader = np.full(len(folds), math.inf)
 
         def rmse(genes: Array) -> float:
-            """A candidate that falls clearly behind the best so far is taken to stay as far behind in the other folds."""
+            """One that falls clearly behind the best so far is taken to stay as far behind in the other folds."""
             parameters = Parameters.from_genes(genes, self.x.shape[1])
             kernel, sums, squares = self.kernel(parameters), [], 0.0
             for done, (train, test) in enumerate(folds):

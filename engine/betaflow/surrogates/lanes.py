@@ -18,10 +18,11 @@ _FLOATS, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType
 _FUSE = ("contract",)
 _intrinsic: Any = intrinsic  # its stubs count the typing context as an argument
 _REORDER = {"contract", "reassoc", "nsz", "arcp"}
-_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # they take time to compile
-jitted = njit(cache=True, nogil=True, no_cfunc_wrapper=True, fastmath=_REORDER, error_model="numpy")
+PART: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+"""Options for a function that only compiled code calls. Wrappers would take as long to compile as it does."""
+jitted = njit(cache=True, nogil=True, fastmath=_REORDER, error_model="numpy")
 """Compiles a function whose sums may be reordered, so that its plain loops are vectorised too."""
-inlined = njit(forceinline=True, **_NO_WRAPPERS, fastmath=_REORDER, error_model="numpy")
+inlined = njit(**PART, fastmath=_REORDER, error_model="numpy")
 """For its parts. Left as calls, they would round differently when just compiled than when loaded from the cache."""
 
 
@@ -94,7 +95,8 @@ times_power_of_two = _lanewise(_times_power_of_two)
 
 @_intrinsic
 def spread(_context: Any, _value: Any) -> Any:
-    return _LANES(types.float64), lambda context, builder, _, values: _spread(context, builder, *values, types.float64)
+    kind = types.float64
+    return _LANES(kind), lambda context, builder, _, values: _spread(context, builder, values[0], kind)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
