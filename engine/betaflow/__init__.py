@@ -1,13 +1,17 @@
 """Betaflow: how likely is a part to fail?
 
-The public interface is `run`, the three errors, and the estimators in `betaflow.estimators`.
+The public interface is `run`, `open`, the three errors, and the estimators in `betaflow.estimators`.
 """
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from betaflow.errors import BetaflowError, InputError, RunError
 
+if TYPE_CHECKING:
+    from betaflow.finished.folder import Folder
+
+# Without `open`, which would hide the built-in function after `from betaflow import *`.
 __all__ = ["BetaflowError", "InputError", "RunError", "run"]
 
 
@@ -25,3 +29,15 @@ def run(
     from betaflow.api import run_in_process_of_its_own
 
     return run_in_process_of_its_own(study, out, cores, retry_failed)
+
+
+def open(folder: str | os.PathLike[str]) -> "Folder":
+    """Read a finished output folder: its results, its tables as DataFrames and its surrogates as regressors.
+
+    Raises InputError for a folder that is unfinished or not Betaflow's.
+    """
+    from pathlib import Path
+
+    from betaflow.finished.folder import Folder
+
+    return Folder(Path(folder).expanduser())

@@ -25,6 +25,9 @@ RESULTS = "results.json"
 REPORT = "report.html"
 SURROGATE = "surrogates/{part}.npz"
 REFINED_SURROGATE = "surrogates/refined/{part}.npz"
+FINAL_SURROGATE = "surrogates/final/{part}.npz"
+SCORES = "surrogates/scores.parquet"
+LEDGER = "ledger.parquet"
 TALLY = ".stages/tally.{part}.json"
 WARNINGS = ".stages/warnings.json"
 PLANS = "runs/plans"
@@ -32,7 +35,7 @@ PLANS = "runs/plans"
 
 LINKS = {"failure_mode": "simulate", "resonance": "resonance", "interference": "interference"}
 """The stage behind each kind of linked fault-tree event."""
-FAILURE, LOG, ORIGIN = "failure reason", "log file", "origin of run"
+FAILURE, LOG, ORIGIN, SECONDS = "failure reason", "log file", "origin of run", "seconds of run"
 """Columns of the tables of runs."""
 
 

@@ -63,5 +63,9 @@ def run(job: Job) -> None:
         laws = read_json(job.out / layout.LAWS)
         results |= {"test_data": laws["test_data"]} if study.tested else {}
         results["warnings"] = [*results.get("warnings", ()), *laws["warnings"]]
+    if study.analysed_responses:
+        from betaflow.stages.keeping import keep_ledger
+
+        keep_ledger(job, results.get("reliability", {}).get("solver", {}).get("failures", []))
     versions = {name: version(name) for name in ("betaflow", "snakemake", "numpy", "scipy", "numba")}
     write_json(job.out / layout.RESULTS, results | {"provenance": {"seed": study.seed, "versions": versions}})

@@ -18,6 +18,7 @@ from betaflow.reliability.sensitivity import sobol_indices
 from betaflow.stages import layout
 from betaflow.stages.accounting import roles_summary, solver_summary
 from betaflow.stages.advice import advice_for
+from betaflow.stages.keeping import keep_surrogates
 from betaflow.stages.observations import run_rows
 from betaflow.stages.places import places_of
 from betaflow.stages.sample import merged_tally
@@ -100,4 +101,5 @@ def run(job: Job) -> None:
             f"The surrogates rest on {fitted:,} of {good:,} good runs, the extremes among them. "
             "A surrogate kind other than auto takes all."
         )
+    keep_surrogates(job, problem, surrogates)
     write_json(job.out / layout.SIMULATION, product)
