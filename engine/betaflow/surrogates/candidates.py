@@ -6,16 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from betaflow.arrays import Array
 from betaflow.errors import InputError
 from betaflow.study.analysis import Search, Surrogate
 from betaflow.surrogates.fitted import Fitted, Recipe, ranked
 from betaflow.surrogates.hot_spots import HotSpots
 from betaflow.surrogates.kriging import PIECEWISE, NoPieces
 from betaflow.surrogates.polynomial import quadratic_size
-from betaflow.surrogates.training import TrainingSet, fit, fit_boundary, fit_process, validate
+from betaflow.surrogates.training import TrainingSet, active_subspace, fit, fit_boundary, fit_process, validate
 from betaflow.surrogates.transforms import logarithm, shifted_logarithm
-from betaflow.uncertainty.space import Points
 
 KINDS = ("kriging", "rsm", "fsvr")
 STEPS = 3
@@ -49,24 +47,13 @@ def is_exact(fitted: Fitted) -> bool:
     return bool(np.abs(fitted.residuals).max() <= 1e-6 * fitted.transform(fitted.observed).std())
 
 
-def _active_subspace(fitted: Fitted, sample: TrainingSet, count: int) -> Array:
-    """The directions, (features, count), in which a surrogate's slope mostly lies (Constantine 2015)."""
-    own = sample.features(fitted.recipe)
-    spread = np.where(np.ptp(own, axis=0) > 0, own.std(axis=0), 1)
-    moved = np.vstack([own, *(own + 0.01 * step for step in np.diag(spread))])
-    values = fitted.mean(Points(moved, moved)).reshape(-1, len(own))
-    slopes = values[1:] - values[0]
-    slopes *= np.sqrt(sample.weights) / (np.linalg.norm(slopes, axis=0) + 1e-300)
-    return np.linalg.svd(slopes, full_matrices=False)[0][:, :count] / spread[:, None]
-
-
 def with_ridges(leader: Fitted, sample: TrainingSet) -> list[Fitted]:
     runs, inputs = sample.points.x.shape
     count = min(runs // (_RUNS_PER_RIDGE_ENTRY * inputs), _MOST_RIDGES, inputs - 1)
     if count < 1 or inputs < 3:
         return []
     recipe = Recipe("kriging", leader.recipe.features, leader.recipe.transform, "matern52", "linear", ridges=count)
-    return [fit_process(recipe, sample, _active_subspace(leader, sample, count))]
+    return [fit_process(recipe, sample, active_subspace(leader, sample, count))]
 
 
 def in_pieces(like: Recipe, sample: TrainingSet, trends: Collection[str] = PIECEWISE) -> list[Fitted]:

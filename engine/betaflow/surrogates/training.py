@@ -102,6 +102,17 @@ def fit_process(
     return replace(fitted, levels=levels, projection=model.projection)
 
 
+def active_subspace(fitted: Fitted, sample: TrainingSet, count: int) -> Array:
+    """The directions, (features, count), in which a surrogate's slope mostly lies (Constantine 2015)."""
+    own = sample.features(fitted.recipe)
+    spread = np.where(np.ptp(own, axis=0) > 0, own.std(axis=0), 1)
+    moved = np.vstack([own, *(own + 0.01 * step for step in np.diag(spread))])
+    values = fitted.mean(Points(moved, moved)).reshape(-1, len(own))
+    slopes = values[1:] - values[0]
+    slopes *= np.sqrt(sample.weights) / (np.linalg.norm(slopes, axis=0) + 1e-300)
+    return np.linalg.svd(slopes, full_matrices=False)[0][:, :count] / spread[:, None]
+
+
 def fit_boundary(sample: TrainingSet) -> Fitted:
     """The classifier of the runs that failed. Its `held_out` values are those of the latent function."""
     scores, guides = np.clip(sample.points.z, -9, 9), np.empty((0, 0)) if sample.guides is None else sample.guides
@@ -164,9 +175,13 @@ def fit(recipe: Recipe, sample: TrainingSet, search: Search, seed: int, tuning: 
     return Fitted(recipe, transform, ensemble, sample.y, residuals, deviations, details=tuning)
 
 
-def _refitted(recipe: Recipe, sample: TrainingSet, directions: Array | None) -> Fitted:
+def _refitted(recipe: Recipe, sample: TrainingSet) -> Fitted:
+    """From these runs alone: ridges that started from those of all runs would remember the ones held out."""
+    if recipe.ridges:
+        plain = fit_process(replace(recipe, ridges=None), sample)
+        return fit_process(recipe, sample, active_subspace(plain, sample, recipe.ridges))
     try:
-        return fit_process(recipe, sample, directions)
+        return fit_process(recipe, sample)
     except NoPieces:
         return fit_process(replace(recipe, trend="constant"), sample)
 
@@ -185,8 +200,7 @@ def validate(fitted: Fitted, sample: TrainingSet, search: Search, seed: int) -> 
         return replace(fitted, model=ensemble, residuals=residuals, deviations=deviations)
     residuals, deviations = np.empty(len(sample.y)), np.empty(len(sample.y))
     for train, test in folds:
-        directions, points = fitted.projection if recipe.ridges else None, sample.points[test]
-        fold = _refitted(recipe, sample[train], directions)
+        fold, points = _refitted(recipe, sample[train]), sample.points[test]
         value, deviation = fold.predict(points), fold.deviation(points)
         residuals[test] = transform(sample.y[test]) - transform(value)
         deviations[test] = deviation * fold.transform.stretch(value) / transform.stretch(value) + 1e-150
