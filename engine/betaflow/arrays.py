@@ -8,4 +8,8 @@ Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 
 
 def squared_distances(rows: Array, columns: Array) -> Array:
-    return np.maximum((rows**2).sum(axis=1)[:, None] + (columns**2).sum(axis=1) - 2 * rows @ columns.T, 0)
+    """(rows, columns), worked in place."""
+    squares = rows @ (-2.0 * columns.T)
+    squares += np.einsum("ij,ij->i", rows, rows)[:, None]
+    squares += np.einsum("ij,ij->i", columns, columns)
+    return np.maximum(squares, 0, out=squares)

@@ -1,5 +1,7 @@
 """The commands and their options. Each imports what it needs when it is called, so that --help is quick."""
 
+import atexit
+import gc
 import os
 import sys
 import traceback
@@ -112,6 +114,9 @@ def inspect(
 
 
 def main() -> None:
+    # The libraries are many objects that last. Searching them for cycles takes over a second, half of it at exit.
+    gc.set_threshold(10_000, 10, 100)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     try:

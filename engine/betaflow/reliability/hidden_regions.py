@@ -19,6 +19,7 @@ from betaflow.reliability.population import Population
 from betaflow.reliability.subset_simulation import FLOOR
 
 _REGIONS = 2000
+_BLOCKS = 20  # of regions, each small enough for the processor's cache
 _KNOWN_SAMPLES = 600
 _RADII = (2.0, 6.3)  # the second lets probes stay within the runs that the ledger takes as near
 _RADIUS_WITHOUT_FAILURE = 5.0
@@ -57,7 +58,9 @@ class Regions:
 
     def depths(self, u: Array) -> Array:
         """(regions, points) for `u`, (points, inputs)."""
-        return self.normals @ u.T - np.square(self.bends @ u.T)
+        depths, across = self.normals @ u.T, self.bends @ u.T
+        depths -= np.square(across, out=across)
+        return depths
 
 
 @dataclass(frozen=True)
@@ -205,14 +208,17 @@ class Findings:
         bends = (
             across * np.sqrt(rng.exponential(_BEND / dimensions, _REGIONS) * rng.integers(2, size=_REGIONS))[:, None]
         )
-        offsets, depths = np.full(_REGIONS, np.nan), Regions(normals, bends, np.empty(0)).depths(samples)
         breitung = np.sqrt(1 + 2 * np.square(bends).sum(axis=1) * (self.radius + 0.3))
-        for size in _SIZES:
-            probability = size * HIDDEN_SHARE * self.rarer
-            trial = -ndtri(np.minimum(probability * breitung, 0.4))
-            enough = probability - each * (depths > trial[:, None]).sum(axis=1) >= HIDDEN_SHARE * self.rarer
-            offsets = np.where(np.isnan(offsets) & enough, trial, offsets)
-        return Regions(normals, bends, offsets)[np.isfinite(offsets)]
+        regions = Regions(normals, bends, np.full(_REGIONS, np.nan))
+        for rows in np.array_split(np.arange(_REGIONS), _BLOCKS):
+            depths = regions[rows].depths(samples)
+            for size in _SIZES:
+                probability = size * HIDDEN_SHARE * self.rarer
+                trial = -ndtri(np.minimum(probability * breitung[rows], 0.4))
+                known = (depths > trial[:, None]).sum(axis=1, dtype=np.uint16)
+                enough = probability - each * known >= HIDDEN_SHARE * self.rarer
+                regions.offsets[rows[enough]], rows, depths = trial[enough], rows[~enough], depths[~enough]
+        return regions[np.isfinite(regions.offsets)]
 
     def reach(self, quantile: float) -> float:
         """How far out the witnesses go in that quantile of all directions."""

@@ -40,9 +40,9 @@ class Mixture:
         component = rng.choice(len(self.shares), samples, p=self.shares)
         u = rng.standard_normal((dimensions, samples))
         u *= self.scales[component]
-        u += self.centres.T[:, component]
+        u += self.centres.T.take(component, axis=1)
         squares, precision = np.einsum("ij,ij->j", u, u), self.scales**-2
-        logs = (self.centres * precision[:, None]) @ u + np.outer(0.5 * (1 - precision), squares)
+        logs = np.column_stack([self.centres * precision[:, None], 0.5 * (1 - precision)]) @ np.vstack([u, squares])
         constants = np.log(self.shares) - dimensions * np.log(self.scales)
         logs += (constants - 0.5 * precision * (self.centres**2).sum(axis=1))[:, None]
         return u.T, 1 / (np.exp(np.minimum(logs, 600, out=logs), out=logs).sum(axis=0) + 1e-300)
@@ -57,12 +57,14 @@ def fit_mixture(u: Array, rng: np.random.Generator) -> Mixture:
     dimensions = u.shape[1]
     centres = u[rng.integers(len(u))][None]
     components = int(np.clip(_COORDINATES // dimensions, _LEAST_COMPONENTS, _MOST_COMPONENTS))
+    gaps = np.full(len(u), np.inf)
     for _ in range(min(components, len(u)) - 1):
-        gaps = squared_distances(u, centres).min(axis=1) + 1e-300
+        gaps = np.minimum(gaps, squared_distances(u, centres[-1:])[:, 0] + 1e-300)
         centres = np.vstack([centres, u[rng.choice(len(u), p=gaps / gaps.sum())]])
     for _ in range(_LLOYD_STEPS):
-        labels = np.unique(squared_distances(u, centres).argmin(axis=1), return_inverse=True)[1]
+        labels = squared_distances(u, centres).argmin(axis=1)
         counts = np.bincount(labels)
+        labels, counts = (np.cumsum(counts > 0) - 1)[labels], counts[counts > 0]
         centres = (labels == np.arange(len(counts))[:, None]) @ u / counts[:, None]
     # In many dimensions the noise in a centre ruins the weights, so coordinates within the noise are dropped.
     if dimensions > _MANY_DIMENSIONS:

@@ -126,11 +126,9 @@ def _quadratic(sample: TrainingSet, settings: Surrogate, seed: int) -> list[Fitt
     return [fit(recipe, sample, settings.search, seed) for recipe in recipes]
 
 
-def _search(settings: Surrogate) -> Search:
-    """As one candidate among many, the fuzzy ν-SVR gets a shorter search unless the study sets one."""
-    if settings.kind == "auto" and settings.search == Search():
-        return Search(population=12, generations=8, stall=3)
-    return settings.search
+def _short(search: Search) -> Search:
+    """For the fuzzy ν-SVR as one candidate among many, and in each fold, unless the study sets the search."""
+    return Search(population=12, generations=8, stall=3) if search == Search() else search
 
 
 def quick_candidates(
@@ -148,7 +146,8 @@ def quick_candidates(
     found += _quadratic(sample, settings, seed) if "rsm" in kinds else []
     if "fsvr" in kinds:
         recipes = [Recipe("fsvr", transform=transform) for transform in _transforms(sample, settings)]
-        found += [fit(recipe, sample, _search(settings), seed) for recipe in recipes]
+        search = _short(settings.search) if settings.kind == "auto" else settings.search
+        found += [fit(recipe, sample, search, seed) for recipe in recipes]
     return found
 
 
@@ -160,7 +159,7 @@ def validated(fitted: Fitted, sample: TrainingSet, settings: Surrogate, seed: in
         ]
         spots = [s if is_exact(s) else validated(s, o, settings, seed) for s, o in zip(fitted.spots, own, strict=True)]
         return HotSpots.of(spots, fitted.sign, fitted.observed)
-    return validate(fitted, sample, _search(settings), seed)
+    return validate(fitted, sample, _short(settings.search), seed)
 
 
 def validated_candidates(

@@ -84,6 +84,23 @@ def profiles(dots: Array, row_squares: Array, column_squares: Array, kernel: int
     return values[: dots.size].reshape(dots.shape), slopes[: dots.size].reshape(dots.shape)
 
 
+@_compiled
+def mixed_kernel(dots: Array, sigma: float, mix: float, degree: int) -> Array:
+    """The ν-SVR's kernel among some points, from their dot products, (points, points)."""
+    points, rate = len(dots), _LOG2E / sigma**2
+    values, halves, row = np.empty(dots.size + WIDTH), np.zeros(points + WIDTH), np.zeros(points + WIDTH)
+    for i in range(points):
+        halves[i] = dots[i, i] / 2
+    for j in range(points):
+        for i in range(points):
+            row[i] = dots[j, i]
+        for start in range(0, points, WIDTH):
+            dot = load(row, start)
+            gaussian = _exp2(maximum(load(halves, start) + halves[j] - dot, 0.0) * -rate)
+            store(values, j * points + start, mix * _power(dot + 1, degree) + (1 - mix) * gaussian)
+    return values[: dots.size].reshape(dots.shape)
+
+
 @_inlined
 def correlations(places: Array, kernel: int, values: Array, slopes: Array) -> None:
     """`_profile` among the `places`, (dimensions, points), into the upper triangles of two padded matrices."""

@@ -17,17 +17,17 @@ _BLOCK = 2048  # points whose basis is held at once
 
 def term_table(terms: Sequence[tuple[int, ...]]) -> Array:
     """Monomials, each given by its factors' indices, as rows padded with -1: (terms, MAX_DEGREE)."""
-    rows = [[*term, *[-1] * (MAX_DEGREE - len(term))] for term in terms]
-    return np.array(rows, dtype=np.int64).reshape(-1, MAX_DEGREE)
+    padding = (-1,) * MAX_DEGREE
+    return np.array([term + padding[len(term) :] for term in terms], dtype=np.int64).reshape(-1, MAX_DEGREE)
 
 
 def monomials(z: Array, terms: Array) -> Array:
     """The basis, (points, terms), at `z`, (points, dimensions)."""
-    padded = np.vstack([z.T, np.ones(len(z))])
+    padded = np.ones((z.shape[1] + 1, len(z)))
+    padded[:-1] = z.T
     basis = padded[terms[:, 0]]
-    for factors in terms.T[1:]:
-        if (factors >= 0).any():
-            basis *= padded[factors]
+    for factors in terms.T[1 : (terms >= 0).any(axis=0).sum()]:
+        basis *= padded[factors]
     return basis.T
 
 

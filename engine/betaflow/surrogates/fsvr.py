@@ -7,6 +7,7 @@ import numpy as np
 
 from betaflow.arrays import Array
 from betaflow.study.analysis import Search
+from betaflow.surrogates.compiled import mixed_kernel
 from betaflow.surrogates.expansion import Expansion, term_table
 from betaflow.surrogates.genetic import Evolution, evolve
 from betaflow.surrogates.interior_point import solve_dual
@@ -60,9 +61,7 @@ class Training:
         self.rho = np.nan_to_num(np.broadcast_to(input_widths * self.scale, self.x.shape), nan=DEFAULT_WIDTH).max(1)
         excess = np.nan_to_num(output_widths / (self.y_range or 1), nan=DEFAULT_WIDTH) - self.rho
         self.upper, self.lower = self.y + excess, self.y - excess
-        self._dots = self.x @ self.x.T
-        norms = np.diag(self._dots)
-        self._squares = np.maximum(norms[:, None] + norms - 2 * self._dots, 0)
+        self._dots = np.ascontiguousarray(self.x @ self.x.T)
 
     @property
     def width(self) -> float:
@@ -71,9 +70,7 @@ class Training:
 
     def kernel(self, parameters: Parameters) -> Array:
         """The mixed kernel K = λ (x·x' + 1)^d + (1 - λ) exp(-|x - x'|² / 2σ²) of eq. 4, (runs, runs)."""
-        base = self._dots + 1
-        power = base if parameters.degree == 1 else base * base if parameters.degree == 2 else base * base * base
-        return parameters.mix * power + (1 - parameters.mix) * np.exp(self._squares / (-2 * parameters.sigma**2))
+        return mixed_kernel(self._dots, parameters.sigma, parameters.mix, parameters.degree)
 
     def fit(self, parameters: Parameters) -> Expansion:
         """The centre of the prediction, f(x) = Σ βᵢ K(xᵢ, x) + b (eq. 3), in the unit of y."""
@@ -109,11 +106,10 @@ class Training:
             parameters = Parameters.from_genes(genes, self.x.shape[1])
             kernel, sums, squares = self.kernel(parameters), [], 0.0
             for done, (train, test) in enumerate(folds):
-                columns = kernel.take(train, axis=1)
                 c = parameters.c * len(train) / len(self.y)  # keeps the bound c/l of the final fit
                 edges = self.upper[train], self.lower[train]
-                beta, bias, _ = solve_dual(columns[train], *edges, c, parameters.nu, _SEARCH_GAP)
-                squares += share[test] @ (columns[test] @ beta + bias - self.y[test]) ** 2
+                beta, bias, _ = solve_dual(kernel.take(train, 0).take(train, 1), *edges, c, parameters.nu, _SEARCH_GAP)
+                squares += share[test] @ (kernel.take(test, 0).take(train, 1) @ beta + bias - self.y[test]) ** 2
                 if not math.isfinite(squares):
                     return math.inf
                 if squares > (1 + _BEHIND * ((len(folds) / (done + 1) - 1) / len(rows)) ** 0.5) * leader[done] > 0:

@@ -20,6 +20,7 @@ from betaflow.surrogates.polynomial import independent, linear_terms, sparse_ter
 KERNELS = {"gaussian": GAUSSIAN, "matern52": MATERN_52, "matern32": MATERN_32}
 PIECEWISE = {"kinks": find_kinks, "jump": find_jump}
 TRENDS = ("constant", "linear", "sparse", *PIECEWISE)
+_BLOCK = 256  # points whose correlations with the runs fit in the processor's cache
 LOOKUP = "lookup"
 """In place of a trend, where the runs are all the points that there are: each is given back as it is."""
 
@@ -59,10 +60,10 @@ class Kriging:
         The noise is not included.
         """
         shares = np.empty(len(features))
-        for start in range(0, len(features), 1024):
-            explained, trend = self._explained_and_trend(self.mean.scaled(features[start : start + 1024]))
+        for start in range(0, len(features), _BLOCK):
+            explained, trend = self._explained_and_trend(self.mean.scaled(features[start : start + _BLOCK]))
             unexplained = np.maximum(1 - np.einsum("ij,ij->j", explained, explained), 0)
-            shares[start : start + 1024] = unexplained + np.einsum("ij,ij->j", trend, trend)
+            shares[start : start + _BLOCK] = unexplained + np.einsum("ij,ij->j", trend, trend)
         return self.variance * shares
 
     def predict_covariance(self, features: Array) -> Array:

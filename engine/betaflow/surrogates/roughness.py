@@ -19,7 +19,8 @@ _EVIDENCE = 4  # in log-likelihood, before the error is taken to vary at all
 def _local_squares(distances: Array, squares: Array) -> Array:
     """Means of `squares` over each point's neighbours, from squared `distances`, (points, runs)."""
     reach = np.partition(distances, _NEIGHBOURS, axis=1)[:, _NEIGHBOURS, None] + 1e-12
-    weights = np.maximum(1 - 0.5 * distances / reach, 0) ** 3
+    weights = np.maximum(1 - distances * (0.5 / reach), 0)
+    weights *= weights * weights
     return weights @ squares / weights.sum(axis=1) + 1e-3
 
 
@@ -32,7 +33,7 @@ class Roughness:
     power: float
 
     def __call__(self, z: Array, centres: Array) -> Array:
-        parts = np.array_split(z, 1 + len(z) // 1024)
+        parts = np.array_split(z, 1 + len(z) // 256)
         local = [_local_squares(squared_distances(part, centres), self.squares) for part in parts]
         return np.concatenate(local) ** (self.power / 2)
 
