@@ -29,7 +29,7 @@ Any other code is a new model. Add a line only if tests/fe/test_versions.py pass
 def code_digest(kind: str, package: Path = Path(__file__).parents[1]) -> str:
     """Of a built-in model's source, without its comment lines, docstrings and blank lines."""
     code = {}
-    for path in local_imports(package / "fe" / f"{kind}.py", [package.parent]):
+    for path in local_imports(package / "fe" / f"{kind}.py", [package.parent], through=package / "fe"):
         if path.parent.name == "fe":
             source = path.read_text(encoding="utf-8")
             texts = [

@@ -51,8 +51,8 @@ def _takes_one(arguments: ast.arguments) -> bool:
     return takes and positional - len(arguments.defaults) <= 1 and None not in arguments.kw_defaults
 
 
-def local_imports(script: Path, roots: Sequence[Path]) -> set[Path]:
-    """`script`, and the modules under `roots` that it imports, directly or through others."""
+def local_imports(script: Path, roots: Sequence[Path], through: Path | None = None) -> set[Path]:
+    """`script`, and the modules under `roots` that it imports, directly or through others (in the folder `through`)."""
     found, queue, roots = {script}, [script], list(roots)
     while queue:
         path = queue.pop()
@@ -73,7 +73,7 @@ def local_imports(script: Path, roots: Sequence[Path]) -> set[Path]:
         for root, module in modules:
             new = set(_module_files(root, module)) - found
             found |= new
-            queue += new
+            queue += (each for each in new if through in (None, each.parent))
     return found
 
 
