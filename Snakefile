@@ -1,17 +1,18 @@
-"""Betaflow's workflow: snakemake --cores 2 [--configfile STUDY] [--config out=FOLDER]"""
+"""Betaflow's workflow: snakemake --cores 2 [--configfile STUDY] [--config out=FOLDER]
 
-from pathlib import Path
+It also serves as a module of another workflow; see docs/snakemake.md.
+"""
 
-from betaflow.workflow.rules import Flow
+from betaflow.workflow.invocation import flow_of
 
-flow = Flow.of(workflow, config, default_study=Path(workflow.basedir, "config/blade/study.yaml"))
-
-
-workdir: flow.out
+flow = flow_of(workflow, config, checkpoints)
+out = flow.path
 
 
 wildcard_constraints:
     part=r"\w+",
+    stage="[a-z]+",
+    round=r"[0-9a-f]+_\d+",
 
 
 onsuccess:
@@ -33,6 +34,7 @@ include: "rules/collect.smk"
 include: "rules/extract.smk"
 include: "rules/fit.smk"
 include: "rules/refine.smk"
+include: "rules/rounds.smk"
 include: "rules/confirm.smk"
 include: "rules/optimize.smk"
 include: "rules/suggest.smk"

@@ -1,17 +1,15 @@
 rule collect:
     """All outputs of the selected runs, as Parquet."""
     input:
-        design="design.parquet",
-        selection="selection.json",
+        design=out("design.parquet"),
+        selection=out("selection.json"),
         batches=flow.files("collect", ".stages/solve.*.done"),
     output:
-        responses="responses.parquet",
-        warnings=".stages/warnings.json",
-        stamp=".stages/collect.done",
-    params:
-        pending=flow.pending("collect"),
+        responses=out("responses.parquet"),
+        warnings=out(".stages/warnings.json"),
+        stamp=out(".stages/collect.done"),
     log:
-        "logs/collect.log",
+        out("logs/collect.log"),
     localrule: True
     run:
         flow.run("collect", wildcards, threads)

@@ -1,14 +1,12 @@
 rule confirm:
     """Without refinement: a paired run at the design's most critical point, for a variable that seemed unread."""
     input:
-        extrema="extrema.parquet",
+        extrema=out("extrema.parquet"),
         surrogates=flow.files("confirm", "surrogates/*.npz"),
     output:
-        stamp=".stages/confirm.done",
-    params:
-        pending=flow.pending("confirm"),
+        stamp=out(".stages/confirm.done"),
     log:
-        "logs/confirm.log",
+        out("logs/confirm.log"),
     threads: flow.threads("confirm")
     resources:
         **flow.resources("confirm"),

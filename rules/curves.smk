@@ -1,17 +1,15 @@
 rule curves:
     """The failure probability against time or a constant, each point refined on the same ledger."""
     input:
-        simulation="simulation.json",
+        simulation=out("simulation.json"),
         hybrid=flow.files("curves", "hybrid.json"),
+        rounds=flow.rounds("curves"),
     output:
-        curves="curves.json",
-        stamp=".stages/curves.done",
-    params:
-        pending=flow.pending("curves"),
+        curves=out("curves.json"),
+        stamp=out(".stages/curves.done"),
     log:
-        "logs/curves.log",
+        out("logs/curves.log"),
     threads: flow.threads("curves")
-    resources:
-        **flow.resources("curves"),
+    localrule: True
     run:
         flow.run("curves", wildcards, threads)

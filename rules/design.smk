@@ -1,15 +1,14 @@
 rule design:
     """The Latin hypercube, and the earlier runs in the ledger that count toward it."""
     input:
+        files=flow.sources,
         probe=flow.files("design", ".stages/probe.done"),
     output:
-        design="design.parquet",
-        selection="selection.json",
-        stamp=".stages/design.done",
-    params:
-        pending=flow.pending("design"),
+        design=out("design.parquet"),
+        selection=out("selection.json"),
+        stamp=out(".stages/design.done"),
     log:
-        "logs/design.log",
+        out("logs/design.log"),
     localrule: True
     run:
         flow.run("design", wildcards, threads)

@@ -1,15 +1,13 @@
 rule extract:
     """One number per run and response."""
     input:
-        responses="responses.parquet",
-        selection="selection.json",
+        responses=out("responses.parquet"),
+        selection=out("selection.json"),
     output:
-        extrema="extrema.parquet",
-        stamp=".stages/extract.done",
-    params:
-        pending=flow.pending("extract"),
+        extrema=out("extrema.parquet"),
+        stamp=out(".stages/extract.done"),
     log:
-        "logs/extract.log",
+        out("logs/extract.log"),
     localrule: True
     run:
         flow.run("extract", wildcards, threads)

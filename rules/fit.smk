@@ -1,15 +1,13 @@
 rule fit:
     """The candidate surrogates of one response."""
     input:
-        extrema="extrema.parquet",
-        selection="selection.json",
+        extrema=out("extrema.parquet"),
+        selection=out("selection.json"),
     output:
-        surrogate="surrogates/{part}.npz",
-        stamp=".stages/fit.{part}.done",
-    params:
-        pending=flow.pending("fit"),
+        surrogate=out("surrogates/{part}.npz"),
+        stamp=out(".stages/fit.{part}.done"),
     log:
-        "logs/fit.{part}.log",
+        out("logs/fit.{part}.log"),
     localrule: True
     run:
         flow.run("fit", wildcards, threads)

@@ -1,17 +1,15 @@
 rule hybrid:
     """The decoupled method or one of its baselines, on the solver itself."""
     input:
-        simulation="simulation.json",
-        responses="responses.parquet",
+        simulation=out("simulation.json"),
+        responses=out("responses.parquet"),
+        rounds=flow.rounds("hybrid"),
     output:
-        bounds="hybrid.json",
-        stamp=".stages/hybrid.done",
-    params:
-        pending=flow.pending("hybrid"),
+        bounds=out("hybrid.json"),
+        stamp=out(".stages/hybrid.done"),
     log:
-        "logs/hybrid.log",
+        out("logs/hybrid.log"),
     threads: flow.threads("hybrid")
-    resources:
-        **flow.resources("hybrid"),
+    localrule: True
     run:
         flow.run("hybrid", wildcards, threads)

@@ -1,15 +1,14 @@
 rule interference:
     """Fuzzy stress-strength interference."""
     input:
+        files=flow.sources,
         simulation=flow.files("interference", "simulation.json"),
         optimum=flow.files("interference", "optimum.json"),
     output:
-        interference="interference.json",
-        stamp=".stages/interference.done",
-    params:
-        pending=flow.pending("interference"),
+        interference=out("interference.json"),
+        stamp=out(".stages/interference.done"),
     log:
-        "logs/interference.log",
+        out("logs/interference.log"),
     localrule: True
     run:
         flow.run("interference", wildcards, threads)

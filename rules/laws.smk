@@ -1,14 +1,13 @@
 rule laws:
     """The fits to test data, and what other laws and more tests would make of Pf."""
     input:
+        files=flow.sources,
         simulation=flow.files("laws", "simulation.json"),
     output:
-        laws="laws.json",
-        stamp=".stages/laws.done",
-    params:
-        pending=flow.pending("laws"),
+        laws=out("laws.json"),
+        stamp=out(".stages/laws.done"),
     log:
-        "logs/laws.log",
+        out("logs/laws.log"),
     localrule: True
     run:
         flow.run("laws", wildcards, threads)

@@ -1,11 +1,11 @@
 rule probe:
     """Whether the solver reads the variables that are also used after it."""
+    input:
+        files=flow.sources,
     output:
-        stamp=".stages/probe.done",
-    params:
-        pending=flow.pending("probe"),
+        stamp=out(".stages/probe.done"),
     log:
-        "logs/probe.log",
+        out("logs/probe.log"),
     threads: flow.threads("probe")
     resources:
         **flow.resources("probe"),

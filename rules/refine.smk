@@ -1,21 +1,19 @@
 rule refine:
     """Active learning: further solver runs where they most narrow the interval."""
     input:
-        extrema="extrema.parquet",
-        responses="responses.parquet",
-        selection="selection.json",
+        extrema=out("extrema.parquet"),
+        responses=out("responses.parquet"),
+        selection=out("selection.json"),
         surrogates=flow.files("refine", "surrogates/*.npz"),
+        rounds=flow.rounds("refine"),
     output:
-        summary="refinement.json",
-        runs="refinement.parquet",
+        summary=out("refinement.json"),
+        runs=out("refinement.parquet"),
         surrogates=flow.files("refine", "surrogates/refined/*.npz"),
-        stamp=".stages/refine.done",
-    params:
-        pending=flow.pending("refine"),
+        stamp=out(".stages/refine.done"),
     log:
-        "logs/refine.log",
+        out("logs/refine.log"),
     threads: flow.threads("refine")
-    resources:
-        **flow.resources("refine"),
+    localrule: True
     run:
         flow.run("refine", wildcards, threads)

@@ -1,15 +1,14 @@
 rule resonance:
     """Fuzzy resonance reliability."""
     input:
+        files=flow.sources,
         simulation=flow.files("resonance", "simulation.json"),
         optimum=flow.files("resonance", "optimum.json"),
     output:
-        resonance="resonance.json",
-        stamp=".stages/resonance.done",
-    params:
-        pending=flow.pending("resonance"),
+        resonance=out("resonance.json"),
+        stamp=out(".stages/resonance.done"),
     log:
-        "logs/resonance.log",
+        out("logs/resonance.log"),
     localrule: True
     run:
         flow.run("resonance", wildcards, threads)

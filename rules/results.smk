@@ -11,12 +11,10 @@ rule results:
         fault_tree=flow.files("results", "fault_tree.json"),
         optimum=flow.files("results", "optimum.json"),
     output:
-        results="results.json",
-        stamp=".stages/results.done",
-    params:
-        pending=flow.pending("results"),
+        results=out("results.json"),
+        stamp=out(".stages/results.done"),
     log:
-        "logs/results.log",
+        out("logs/results.log"),
     localrule: True
     run:
         flow.run("results", wildcards, threads)

@@ -1,18 +1,16 @@
 rule sample:
     """One share of a large Monte Carlo simulation."""
     input:
-        extrema="extrema.parquet",
+        extrema=out("extrema.parquet"),
         refinement=flow.files("sample", "refinement.parquet"),
         surrogates=flow.files("sample", "surrogates/*.npz"),
         refined=flow.files("sample", "surrogates/refined/*.npz"),
         optimum=flow.files("sample", "optimum.json"),
     output:
-        tally=".stages/tally.{part}.json",
-        stamp=".stages/sample.{part}.done",
-    params:
-        pending=flow.pending("sample"),
+        tally=out(".stages/tally.{part}.json"),
+        stamp=out(".stages/sample.{part}.done"),
     log:
-        "logs/sample.{part}.log",
+        out("logs/sample.{part}.log"),
     threads: flow.threads("sample")
     resources:
         **flow.resources("sample"),

@@ -1,7 +1,7 @@
 rule simulate:
     """Failure probabilities, verdicts and sensitivities."""
     input:
-        extrema="extrema.parquet",
+        extrema=out("extrema.parquet"),
         refinement=flow.files("simulate", "refinement.*"),
         surrogates=flow.files("simulate", "surrogates/*.npz"),
         refined=flow.files("simulate", "surrogates/refined/*.npz"),
@@ -9,12 +9,10 @@ rule simulate:
         tallies=flow.files("simulate", ".stages/tally.*.json"),
         optimum=flow.files("simulate", "optimum.json"),
     output:
-        simulation="simulation.json",
-        stamp=".stages/simulate.done",
-    params:
-        pending=flow.pending("simulate"),
+        simulation=out("simulation.json"),
+        stamp=out(".stages/simulate.done"),
     log:
-        "logs/simulate.log",
+        out("logs/simulate.log"),
     threads: flow.threads("simulate")
     resources:
         **flow.resources("simulate"),

@@ -1,13 +1,11 @@
 rule solve:
     """One batch of solver runs, into the ledger in runs/."""
     input:
-        selection="selection.json",
+        selection=out("selection.json"),
     output:
-        stamp=".stages/solve.{part}.done",
-    params:
-        pending=flow.pending("solve"),
+        stamp=out(".stages/solve.{part}.done"),
     log:
-        "logs/solve.{part}.log",
+        out("logs/solve.{part}.log"),
     threads: flow.threads("solve")
     resources:
         **flow.resources("solve"),

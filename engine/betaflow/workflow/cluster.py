@@ -3,6 +3,7 @@
 import json
 import math
 import subprocess
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from betaflow.study.solver import CalledSolver
 
 CONFIG_KEY = "betaflow_order"
 DEFAULT_CORES = 4
-"""For the jobs that refine and simulate. The login node's own number says nothing about the other nodes."""
+"""For the jobs that simulate. The login node's own number says nothing about the other nodes."""
 LARGE_SIMULATION = 10**8
 """So many samples are no work for a login node."""
 
@@ -38,6 +39,10 @@ class Order:
     out: str
     cores: int
     keys: dict[str, str]
+    prefix: str = ""
+    layers: Sequence[Sequence[Any]] = ()
+    """The fields of each layer over the study file."""
+    is_file: bool = True
 
     def encode(self) -> str:
         """As letters and digits, since the text passes through YAML and several shells."""
@@ -48,15 +53,14 @@ class Order:
         return cls(**json.loads(bytes.fromhex(text[1:])))
 
 
-def solving_resources(solver: CalledSolver, runs: int, workers: int, *, fits: bool) -> dict[str, Any]:
-    """The study's resources for one run, scaled to a job that makes `runs` of them, `workers` at a time."""
+def solving_resources(solver: CalledSolver, runs: int, *, fits: bool = False) -> dict[str, Any]:
+    """The study's resources for one run, scaled to a job that makes `runs` of them in turn."""
     resources: dict[str, Any] = dict(solver.resources)
     if "runtime" in resources:
-        # Refinement waits for the slowest run of each round, so its workers are busy only part of the time.
-        turns = min(runs, math.ceil(runs * (2 if fits else 1) / workers)) * (1 + getattr(solver, "retries", 0))
-        resources["runtime"] = resources["runtime"] * max(turns, 1) + _START_MINUTES + _OWN_MINUTES * fits
+        turns = max(runs, 1) * (1 + getattr(solver, "retries", 0))
+        resources["runtime"] = resources["runtime"] * turns + _START_MINUTES + _OWN_MINUTES * fits
     if "mem_mb" in resources:
-        resources["mem_mb"] = resources["mem_mb"] * workers + _OWN_MB * fits
+        resources["mem_mb"] += _OWN_MB * fits
     return _finished(resources)
 
 

@@ -59,9 +59,9 @@ def explained(error: Exception, doing: str, log: Path) -> BetaflowError:
     return RunError(f"{doing} failed ({type(error).__name__}: {error}). This is a fault in Betaflow; see {log}.")
 
 
-def _make(task: Task, job: Job, log: Path) -> None:
+def _make(task: Task, job: Job, log: Path, work: Callable[[Job], None] | None) -> None:
     start = time.perf_counter()
-    stage = _stage(task.stage)
+    stage = work or _stage(task.stage)
     if job.study.design_variables and task.stage in _AT_THE_OPTIMUM:
         job = at_optimum(job).job(job.part, job.cores)
     stage(job)
@@ -74,17 +74,27 @@ def _make(task: Task, job: Job, log: Path) -> None:
     write_json(job.out / task.outputs[0], stamp)
 
 
-def execute(task: Task, job: Job, ordered: str | None = None, *, outdated: bool = False) -> None:
-    """`ordered` is the key that a cluster job was sent with. It is `outdated` if the study has changed since."""
+def execute(
+    task: Task,
+    job: Job,
+    ordered: str | None = None,
+    *,
+    outdated: bool = False,
+    work: Callable[[Job], None] | None = None,
+) -> None:
+    """`ordered` is the key that a cluster job was sent with. It is `outdated` if the study has changed since.
+
+    `work` stands in for the function of the task's stage.
+    """
     log = job.out / layout.log(task.name)
     try:
         if outdated:
-            raise RunError(f"The study changed while the job {task.name} was in the queue. Run it again.")
+            raise RunError(f"The study changed while the job {task.name} was waiting. Run it again.")
         if ordered and (earlier := _stored_error(job.out, task.key)):  # Snakemake lets queued batches start regardless
             raise earlier
         # A cluster job outlives a launcher that was killed, and must not write beside its successor.
         with locks.holding(job.out.resolve(), [job.out / ".stages" / f"{task.name}.lock"]):
-            _make(task, job, log)
+            _make(task, job, log, work)
         progress.watcher.finished(task.name)
     except Exception as cause:
         error = explained(cause, f"The stage {task.name}", log)
@@ -99,7 +109,7 @@ def execute(task: Task, job: Job, ordered: str | None = None, *, outdated: bool 
 
 def _stored_error(out: Path, *keys: str) -> BetaflowError | None:
     """The error of a job with one of these keys. Jobs that an earlier study left in the queue have others."""
-    for stored in map(read_json, sorted(out.glob(".stages/*.error"))):
+    for stored in map(read_json, sorted(out.glob(".stages/**/*.error"))):
         if stored["key"] in keys:
             return (InputError if stored["exit"] == InputError.exit_code else RunError)(stored["message"])
     return None

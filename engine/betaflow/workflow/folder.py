@@ -5,6 +5,7 @@ import contextlib
 import errno
 import math
 import os
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -100,10 +101,19 @@ def _solved_before(plan: Plan, out: Path) -> bool:
         return False
 
 
-def _retire_results(out: Path, names: tuple[str, ...] = (layout.RESULTS, layout.REPORT)) -> None:
+def follows_another_study(task: Task, out: Path) -> bool:
+    """Whether a job before this one ran on other settings, as it has if the study was edited in between."""
+    for need in (need for need in task.needs if need.stage not in ("probe", "solve", "confirm")):
+        with contextlib.suppress(OSError, ValueError):
+            if read_json(out / need.outputs[0])["key"] != need.key:
+                return True
+    return False
+
+
+def retire_results(out: Path, names: tuple[str, ...] = (layout.RESULTS, layout.REPORT)) -> None:
     """Rename the last results, so that they cannot pass as current if this run fails."""
     for path in (out / name for name in names):
-        if path.exists():
+        with contextlib.suppress(FileNotFoundError):
             path.replace(path.with_stem(f"{path.stem}.previous"))
 
 
@@ -116,7 +126,7 @@ def retiring_on_error(out: Path) -> Iterator[None]:
         yield
     except Exception:
         if used:
-            _retire_results(out)
+            retire_results(out)
         raise
 
 
@@ -135,7 +145,7 @@ def _order_dates(plan: Plan, out: Path, stale: dict[str, str]) -> None:
 
 def invalidate(plan: Plan, out: Path, stale: dict[str, str]) -> None:
     """Remove the stamps of stale jobs, the last first. Snakemake then schedules exactly those."""
-    _retire_results(out, tuple(plan.tasks[name].outputs[1] for name in ("results", "report") if name in stale))
+    retire_results(out, tuple(plan.tasks[name].outputs[1] for name in ("results", "report") if name in stale))
     if {"suggest", "collect"} & stale.keys():
         _keep_added_results(out)
     if "collect" in stale:  # Keys cover settings, not data: after a retry, jobs outside today's plan are stale too.
@@ -143,6 +153,8 @@ def invalidate(plan: Plan, out: Path, stale: dict[str, str]) -> None:
             if path.stem not in plan.tasks:
                 path.unlink()
     _order_dates(plan, out, stale)
+    for name in (".stages/rounds", "logs/rounds") if stale else ():
+        shutil.rmtree(out / name, ignore_errors=True)
     for name in reversed(stale):
         (out / plan.tasks[name].outputs[0]).unlink(missing_ok=True)
     for path in out.glob(".stages/*.error"):

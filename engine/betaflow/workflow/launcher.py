@@ -2,23 +2,23 @@
 
 import contextlib
 import errno
-import io
 import os
 import re
 import shutil
 import signal
+import tempfile
 import traceback
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from importlib.util import find_spec
+from dataclasses import replace
 from pathlib import Path
 from types import FrameType
 
 from betaflow import progress
 from betaflow.errors import InputError, RunError
 from betaflow.stages import layout
-from betaflow.workflow import bundled, cluster, execution, rules, stopping
+from betaflow.workflow import bundled, cluster, execution, invocation, stopping
+from betaflow.workflow.arguments import Target, read_arguments
 from betaflow.workflow.rules import Flow
 
 
@@ -29,35 +29,14 @@ def profile_folder(name: str) -> str:
     return str(bundled.PROFILES / name) if (bundled.PROFILES / name).is_dir() else name
 
 
-@dataclass(frozen=True)
-class Target:
-    """Where jobs run. `jobs` may be on the cluster at once; it is 0 where Snakemake runs them on this machine."""
-
-    arguments: tuple[str, ...] = ()
-    jobs: int = 0
-    slurm: bool = False
-
-
 def find_target(profile: str | None, extra: Sequence[str]) -> Target:
     arguments = (*extra, *(("--profile", profile_folder(profile)) if profile else ()))
     if not arguments:
         return Target()
-    from snakemake.cli import parse_args
-
-    with contextlib.redirect_stderr(io.StringIO()) as said, contextlib.redirect_stdout(said):
-        try:
-            parsed = parse_args([*arguments, "--workflow-profile", "none"])[1]
-        except SystemExit:
-            refusal = said.getvalue().strip().rpartition("\n")[2].rpartition("rror:")[2].strip()
-            if "slurm" in refusal and not find_spec("snakemake_executor_plugin_slurm"):
-                refusal = "its SLURM plugin is missing. Install Betaflow with the extra [slurm]."
-            raise InputError(f"Snakemake refused the profile or its arguments: {refusal}") from None
-    if parsed.executor in (None, "local", "dryrun", "touch"):
-        return Target(arguments)
-    return Target(arguments, min(parsed.jobs or 1, 1000), parsed.executor == "slurm")
+    return replace(read_arguments([*arguments, "--workflow-profile", "none"]), arguments=arguments)
 
 
-def _arguments(flow: Flow, target: Target) -> list[str]:
+def _arguments(flow: Flow, target: Target, directory: Path) -> list[str]:
     if target.jobs and (unsafe := re.search(r'[$`"\\%]', f"{flow.out}{bundled.SNAKEFILE}")):
         raise InputError(
             f"Snakemake passes paths to the cluster through a shell, which would misread the {unsafe[0]} "
@@ -69,8 +48,9 @@ def _arguments(flow: Flow, target: Target) -> list[str]:
         )
     return [
         *target.arguments,
+        *(f"{option}={path}" for option, path in target.written.items()),
         *(("--slurm-status-command", "squeue") if target.slurm and not cluster.has_accounting() else ()),
-        *("--snakefile", str(bundled.SNAKEFILE), "--directory", str(flow.out)),
+        *("--snakefile", str(bundled.SNAKEFILE), "--directory", str(directory)),
         *("--config", f"{cluster.CONFIG_KEY}={flow.order().encode()}"),
         *("--workflow-profile", str(bundled.PROFILES / "default")),
         *("--local-cores" if target.jobs else "--cores", str(flow.cores)),
@@ -115,10 +95,17 @@ def _on_a_cluster(arguments: list[str]) -> bool:
             stopping.leave()
 
 
+def look(flow: Flow, target: Target) -> bool:
+    """For options such as --dag, with which Snakemake runs no job. It makes the folder that it works in."""
+    invocation.prepared = flow, False
+    with tempfile.TemporaryDirectory() as empty:
+        return _snakemake(_arguments(flow, target, flow.out if flow.out.is_dir() else Path(empty)), local=True)
+
+
 def launch(flow: Flow, target: Target, *, verbose: bool = False) -> None:
     """Run the jobs whose stamps are missing. Raises the first job's error."""
-    rules.prepared = flow
-    arguments, log = _arguments(flow, target), flow.out / layout.log("snakemake")
+    invocation.prepared = flow, True
+    arguments, log = _arguments(flow, target, flow.out), flow.out / layout.log("snakemake")
     log.parent.mkdir(exist_ok=True)
     with contextlib.ExitStack() as stack:
         if not verbose:
@@ -127,6 +114,7 @@ def launch(flow: Flow, target: Target, *, verbose: bool = False) -> None:
             stack.enter_context(contextlib.redirect_stderr(chatter))
         if (_on_a_cluster if target.jobs else _on_this_machine)(arguments):
             return
+    flow.abandon()
     if error := execution.first_error(flow.out, flow.order().keys.values()):
         raise error
     if not shutil.disk_usage(flow.out).free:

@@ -83,6 +83,8 @@ class Plan:
     slots: int = 1
     queued: bool = False
     """Whether each job waits in a cluster's queue."""
+    open_ended: bool = False
+    """Whether the solver may yet change, so that `probe` and `confirm` are planned in case they are needed."""
     tasks: dict[str, Task] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -120,7 +122,8 @@ class Plan:
     def _add_runs(self) -> Task:
         setup, study, responses = self.setup, self.setup.study, self.setup.responses
         solver = {"solver": setup.fingerprint}
-        probe = [self._add("probe", solver | {"variables": setup.roles.undecided}, [])] if setup.roles.undecided else []
+        doubts = self.open_ended or bool(setup.roles.undecided)
+        probe = [self._add("probe", solver | {"variables": setup.roles.undecided}, [])] if doubts else []
         before = [self._add("design", design_settings(setup), probe)]
         if not study.is_table:
             count = self._batches()
@@ -160,7 +163,7 @@ class Plan:
         if study.refines:
             refined = tuple(layout.REFINED_SURROGATE.format(part=task.part) for task in fitted)
             fitted = [self._add("refine", question | refinement, fitted, also=refined)]
-        elif study.failure_modes and not study.is_table and (setup.roles.undecided or setup.roles.paired):
+        elif study.failure_modes and not study.is_table and (self.of("probe") or setup.roles.paired):
             self._add("confirm", question, fitted)
         if study.optimize:
             fitted = [self._add("optimize", question | study.sections("simulation"), fitted + self.of("confirm"))]
