@@ -1,11 +1,15 @@
 """What jobs ask for and what they are told, without starting Snakemake."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from betaflow.errors import InputError, RunError
+from betaflow.files import write_json
 from betaflow.stages.setup import load_setup
 from betaflow.workflow import execution, folder
 from betaflow.workflow.cluster import CONFIG_KEY, Order
+from betaflow.workflow.invocation import flow_of
 from betaflow.workflow.rules import Flow
 
 
@@ -21,7 +25,11 @@ def test_resources_are_scaled_from_one_run_to_each_job(fresh):
     assert [len(flow.plan.of(stage)) for stage in ("solve", "sample")] == [3, 10]
     assert [flow.threads(stage) for stage in ("solve", "refine", "sample")] == [2, 8, 8]
     assert flow.resources("solve") == place | {"gpu": 1, "mem_mb": 4000, "runtime": 10 * 4 * 2 + 5}
-    assert flow.resources("refine") == place | {"gpu": 1, "mem_mb": 3 * 4000 + 1000, "runtime": 600}
+    job = SimpleNamespace(stage="refine", round="a_1", part="1of3")
+    for runs, minutes in ((7, 10 * 3 * 2 + 5), (700, 600)):
+        write_json(fresh.out / ".stages/rounds/refine.a_1.json", {"points": [{}] * runs})
+        asked = {name: value(job) for name, value in flow.resources("solve_round").items()}
+        assert asked == place | {"gpu": 1, "mem_mb": 4000, "runtime": minutes}
     assert flow.resources("sample") == place | {"mem_mb": 1000, "runtime": 15}
 
 
@@ -47,7 +55,7 @@ def test_a_queued_job_refuses_a_study_that_has_changed(solved, monkeypatch):
     order = Order.decode(Flow(load_setup(solved.study, solved.out), 1, 50).order().encode())
     assert order.study == str(solved.study)
     (solved.folder / "factor.txt").write_text("2\n")
-    flow = Flow.of(None, {CONFIG_KEY: order.encode()}, solved.study)
+    flow = flow_of(SimpleNamespace(is_main_process=False, remote_exec=True), {CONFIG_KEY: order.encode()}, None)
     with pytest.raises(RunError, match="changed while"):
         flow.run("solve", ["1of1"], 1)
     assert solved.calls == []

@@ -40,12 +40,9 @@ def test_the_same_numbers_through_slurm(partition, calculix):
     calculix.finish(calculix.start("--profile", "slurm", cores=1), seconds=900)
     jobs = submitted(calculix.out)
     assert {(job["JobState"], job["Partition"]) for job in jobs} == {("COMPLETED", partition)}
-    assert Counter((job["Comment"].split("_")[1], job["MinMemoryNode"], job["TimeLimit"]) for job in jobs) == {
-        ("probe", "700M", "00:13:00"): 1,
-        ("solve", "700M", "00:17:00"): 2,
-        ("refine", "1700M", "00:41:00"): 1,
-        ("sample", "1000M", "00:06:00"): 2,
-    }
+    sent = Counter((re.match(r"rule_(.+?)(_wildcards|$)", job["Comment"])[1], job["MinMemoryNode"]) for job in jobs)
+    assert sent == {("probe", "700M"): 1, ("solve", "700M"): 2, ("solve_round", "700M"): 3, ("sample", "1000M"): 2}
+    assert {job["TimeLimit"] for job in jobs} == {"00:13:00", "00:17:00", "00:07:00", "00:06:00"}
     assert "Nothing changed" in calculix.run()
 
     local = calculix.folder / "local"

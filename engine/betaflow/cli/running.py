@@ -87,7 +87,9 @@ def _dry_run(flow: Flow, stale: dict[str, str], retried: set[str]) -> None:
         return
     from betaflow.stages.cost import solver_cost
 
-    print(solver_cost(flow.setup, stages.keys(), retried))
+    print(solver_cost(flow.setup, stages.keys(), retried, flow.seats))
+    if flow.cluster_jobs:
+        print("Time in the cluster's queue comes on top.")
 
 
 def _launch(flow: Flow, target: Target, request: RunOptions) -> list[str]:

@@ -7,6 +7,10 @@ from betaflow.stages.refine import refinement_plan, runs_left
 from betaflow.stages.selection import select_runs
 from betaflow.stages.setup import Setup
 from betaflow.stages.solving import open_ledger, runs_before
+from betaflow.stages.wall_time import Pace, wall_time
+
+_NARROWEST_ROUND = 3
+"""Of refinement by default. Later rounds are wider, so the estimate errs on the long side."""
 
 
 def design_is_stored(setup: Setup) -> bool:
@@ -20,7 +24,8 @@ def pairs_are_confirmed(setup: Setup) -> bool:
         return not (setup.roles.undecided or unconfirmed(ledger))
 
 
-def solver_cost(setup: Setup, stages: Collection[str], retried: Collection[str]) -> str:
+def solver_cost(setup: Setup, stages: Collection[str], retried: Collection[str], seats: int) -> str:
+    """`seats` is how many runs can be made at a time."""
     study, left = setup.study, 0
     with open_ledger(setup) as ledger:
         rows = select_runs(setup, ledger, keep=False)
@@ -50,4 +55,8 @@ def solver_cost(setup: Setup, stages: Collection[str], retried: Collection[str])
         cost += f" A curve's point that changes the solver's inputs may ask for {setup.budget.design_runs} more."
     if "hybrid" in stages:
         cost += f" The {study.hybrid.method} method may ask for up to {study.hybrid.max_runs} more."
-    return cost
+    possible = left * bool({"refine", "curves"} & set(stages)) + study.hybrid.max_runs * ("hybrid" in stages)
+    if not (missing + further + possible):
+        return cost
+    width = (study.refinement and study.refinement.batch) or setup.called_solver.max_parallel or _NARROWEST_ROUND
+    return f"{cost}\n{wall_time(Pace.of(setup, seats), missing + further, possible, width)}"

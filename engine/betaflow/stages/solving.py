@@ -53,10 +53,13 @@ def solve_points(job: Job, ledger: Ledger, points: Sequence[Mapping[str, float]]
 
     def done(fresh: bool) -> None:
         progress.watcher.solved(fresh)
-        advance(1)
+        if not job.send:  # a round of cluster jobs is seen to end all at once
+            advance(1)
 
     try:
         ledger.solve(points, max(1, job.cores // job.called_solver.cores), done)
+        if job.send:
+            advance(len(points))
     except RunError as error:
         if not isinstance(error, RolesChanged) and (hint := withheld_hint(job, str(error))):
             raise RunError(f"{error}\n{hint.strip()}") from None

@@ -115,9 +115,8 @@ class Plan:
     def _batches(self) -> int:
         """Quick solvers run in few batches, since each job costs time. Slow ones get more, to keep every slot busy."""
         solver = self.setup.called_solver
-        slots = min(self.slots, solver.max_parallel or self.slots)
         each = 1 if self.queued or isinstance(solver, ExpressionSolver | BladeSolver | BliskSolver) else 4
-        return min(self.setup.budget.design_runs, slots * each if slots > 1 else 1)
+        return min(self.setup.budget.design_runs, self.slots * each if self.slots > 1 else 1)
 
     def _add_runs(self) -> Task:
         setup, study, responses = self.setup, self.setup.study, self.setup.responses

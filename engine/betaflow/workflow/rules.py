@@ -60,8 +60,14 @@ class Flow:
 
     def _plan(self, setup: Setup) -> Plan:
         # A module's jobs each start Python, and its parent would take another number of batches for a change.
-        slots = self.cluster_jobs or (1 if self.module else max(1, self.cores // self._solver.cores))
+        slots = 1 if self.module and not self.cluster_jobs else self.seats
         return Plan(setup, slots, queued=bool(self.cluster_jobs))
+
+    @property
+    def seats(self) -> int:
+        """How many solver runs are made at a time."""
+        seats = self.cluster_jobs or max(1, self.cores // self._solver.cores)
+        return min(seats, self._solver.max_parallel or seats)
 
     @cached_property
     def _keys(self) -> dict[str, str]:
@@ -116,8 +122,8 @@ class Flow:
             return []
         if number == "1":
             return [self.path(name) for need in self.outline.tasks[stage].needs for name in need.outputs]
-        last, seats = f"{series}_{int(number) - 1}", min(self.cluster_jobs, self._solver.max_parallel or math.inf)
-        parts = rounds.shares(self.out / rounds.points_file(stage, last), int(seats))
+        last = f"{series}_{int(number) - 1}"
+        parts = rounds.shares(self.out / rounds.points_file(stage, last), self.seats)
         return [self.path(rounds.batch(stage, last, part).outputs[0]) for part in parts]
 
     def is_local(self, stage: str) -> bool:
