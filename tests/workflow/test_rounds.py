@@ -57,7 +57,7 @@ def next_round(flow, stage, number):
 
 
 def run_in_rounds(study, out, most=None, lost=False):
-    """Returns the number of jobs in each round. It stops after `most` rounds. If jobs are `lost`, they store nothing."""
+    """The number of jobs in each round. It stops after `most` rounds. Jobs that are `lost` store nothing."""
     flow, node, widths = Flow(load_setup(study, out), 1, 50), Flow(load_setup(study, out), 1), []
     stale = folder.out_of_date(flow.plan, out)
     folder.invalidate(flow.plan, out, stale)

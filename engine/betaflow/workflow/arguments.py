@@ -14,6 +14,8 @@ from betaflow.study.loading import Layer
 from betaflow.study.yaml_text import as_yaml
 
 MAX_JOBS = 1000
+_TEXT = ("study", "out", "name")
+"""Keys that are taken as typed. Snakemake reads values as YAML, which would cut `part #2` short."""
 _LOOKING = (
     *("dryrun", "touch", "lint", "list_rules", "list_target_rules", "print_compilation", "containerize", "reporter"),
     *("generate_unit_tests", "dag", "rulegraph", "filegraph", "d3dag", "unlock", "cleanup_metadata", "cleanup_shadow"),
@@ -57,7 +59,9 @@ def read_arguments(arguments: Sequence[str]) -> Target:
     with contextlib.redirect_stderr(io.StringIO()) as said, contextlib.redirect_stdout(said):
         try:
             parsed, repeated = parse_args(list(arguments))[1], _repeated(arguments)
-            config = parse_config(repeated.config or parsed.config)
+            entries = repeated.config or parsed.config or []
+            typed = dict(entry.partition("=")[::2] for entry in entries)
+            config = parse_config(entries) | {key: typed[key] for key in _TEXT if typed.get(key)}
         except (SystemExit, ValueError) as error:
             refusal = (said.getvalue() if isinstance(error, SystemExit) else str(error)).strip()
             refusal = refusal.rpartition("\n")[2].rpartition("rror:")[2].strip()
