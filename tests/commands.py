@@ -10,10 +10,9 @@ import os
 import sys
 import tempfile
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from unittest import mock
-
-from betaflow.cli import main
 
 
 @cache
@@ -26,21 +25,21 @@ def _server():
     return context
 
 
-def _command(arguments, cwd, environment, printed):
+def _command(program, arguments, cwd, environment, printed):
     with printed.open("ab") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(environment)
-    sys.argv = ["betaflow", *arguments]
-    main()
+    sys.argv = [program, *arguments]
+    import_module(f"{program}.cli").main()
 
 
-def command(*arguments, code=0, cwd=None, environment=(), seconds=600):
+def command(*arguments, code=0, cwd=None, environment=(), seconds=600, program="betaflow"):
     """What `betaflow ARGUMENTS` printed, on both streams. It has to exit with `code`, and without a traceback."""
     with tempfile.NamedTemporaryFile("r", encoding="utf-8") as printed:
-        given = [*map(str, arguments)], cwd or Path.cwd(), os.environ | dict(environment), Path(printed.name)
+        given = program, [*map(str, arguments)], cwd or Path.cwd(), os.environ | dict(environment), Path(printed.name)
         process = _server().Process(target=_command, args=given)
         process.start()
         try:

@@ -16,7 +16,14 @@ refinement: false
 simulation: {method: monte_carlo, samples: 1000}
 """
 
-for module in ("commands", "betaflow.cli.running", "snakemake.cli", "snakemake.workflow", "snakemake.executors.local"):
+for module in (
+    "commands",
+    "betaflow.cli",
+    "betaflow.cli.running",
+    "snakemake.cli",
+    "snakemake.workflow",
+    "snakemake.executors.local",
+):
     import_module(module)
 with tempfile.TemporaryDirectory() as folder:
     Path(folder, "study.yaml").write_text(STUDY)

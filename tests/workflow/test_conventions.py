@@ -2,11 +2,11 @@
 
 import json
 import re
-import sys
 
 import pytest
 
 from betaflow.workflow import bundled
+from commands import command
 
 PARENT = """
 import betaflow
@@ -34,8 +34,8 @@ rule verdict:
 
 
 def snakemake(project, *arguments, cwd=None, code=0):
-    arguments = [sys.executable, "-m", "snakemake", "--cores", "2", *arguments]
-    return project.finish(project.launch(arguments, cwd=cwd), code, seconds=600)
+    options = dict(cwd=cwd or project.shared, environment=project.environment, program="snakemake")
+    return command("--cores", "2", *arguments, code=code, **options)
 
 
 def by_hand(project, *arguments, **options):
