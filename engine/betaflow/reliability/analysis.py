@@ -11,10 +11,10 @@ from betaflow.model.limit_state import LimitState, alpha_box, interval_box
 from betaflow.model.observations import Observations
 from betaflow.model.problem import Problem
 from betaflow.reliability.assessment import Assessment, assess
-from betaflow.reliability.form import design_points
 from betaflow.reliability.monte_carlo import Tally
 from betaflow.reliability.sensitivity import influences
 from betaflow.reliability.simulation import Estimates, Progress, from_tally, simulate
+from betaflow.reliability.system_form import form_results
 from betaflow.reliability.verdict import Advice, Verdict, judge
 from betaflow.study.analysis import Simulation
 from betaflow.study.system import Logic
@@ -27,23 +27,6 @@ def limit_states(problem: Problem, surrogates: Mapping[str, Fitted]) -> dict[Log
     """The system first, then each mode that is not the system itself. With intervals, their worst cases."""
     box = interval_box(problem)
     return {logic: LimitState(problem, surrogates, logic, box) for logic in (problem.system, *problem.modes)}
-
-
-def _design_points(assessment: Assessment) -> dict[str, Any]:
-    state, space = assessment.state, assessment.state.problem.space
-    found = design_points(state.margin, assessment.population.density.centres[:12])
-    points = [
-        {
-            "converged": point.converged,
-            "iterations": point.iterations,
-            "beta": point.beta if point.converged else None,
-            "pf_form": point.pf_form if point.converged else None,
-            "pf_sorm": point.pf_sorm,
-            "values": dict(zip(space.names, state.points(point.u[None]).x[0], strict=True)),
-        }
-        for point in found
-    ]
-    return {"converged": found[0].converged, "design_points": points}
 
 
 def _bounds(worst: Verdict, best: Verdict) -> dict[str, Any]:
@@ -114,12 +97,14 @@ class Analysis:
         """The `reliability`, `joint` and, if asked for, `hybrid` results. `tally` is a finished Monte Carlo count."""
         states = list(limit_states(self.problem, self.surrogates).values())
         assessments, estimates, verdicts = self._judge(states, tally)
+        failing = [each for each, band in zip(assessments, estimates.bands, strict=True) if 0 < band.pf < 1]
+        forms = form_results([(each.state, each.population.density.centres[:12]) for each in failing])
         entries = [
             verdict.summary()
             | {
                 "sampling_interval": [band.low, band.high],
                 "sensitivity": {name: asdict(each) for name, each in influences(assessment.population).items()},
-                "form": _design_points(assessment) if 0 < band.pf < 1 else None,
+                "form": forms.get(assessment.state.logic),
             }
             for assessment, band, verdict in zip(assessments, estimates.bands, verdicts, strict=True)
         ]
