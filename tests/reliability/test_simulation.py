@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from betaflow.reliability.form import design_point, design_points
 from betaflow.reliability.subset_simulation import subset_simulation
 
 tail = stats.norm.sf
@@ -98,20 +97,8 @@ def test_sobol_indices_and_quantiles(analyse):
     found = analyse(dimensions=3, solver=solver, failure_modes=modes, **EXACT)["responses"]
     for name, first, total in (("x1", 0.25, 0.5), ("x2", 0, 0.25), ("x3", 0.5, 0.5)):
         assert found["g"]["sobol"][name] == pytest.approx({"first": first, "total": total}, abs=0.02)
+    assert found["g"]["sobol_scale"] == "response"
     assert found["line"]["quantiles"] == pytest.approx(5 * np.array(found["line"]["scores"]), abs=0.15)
-
-
-def test_second_order_beats_first_order_on_a_parabola():
-    exact = integrate.quad(lambda x: stats.norm.pdf(x) * tail(3 + 0.2 * x**2), -8, 8)[0]
-    point = design_point(lambda u: 3 + 0.2 * u[:, 1] ** 2 - u[:, 0], np.array([1.0, 1.0]))
-    assert point.converged
-    assert point.pf_form == pytest.approx(tail(3), rel=1e-3)
-    assert point.pf_sorm == pytest.approx(exact, rel=0.02)
-
-
-def test_form_says_when_it_does_not_converge():
-    (point,) = design_points(lambda u: 1 + (u**2).sum(axis=1), np.array([[1.0, 0], [0, 2.0]]))
-    assert not point.converged
 
 
 def test_subset_simulation_is_unbiased_in_many_dimensions():

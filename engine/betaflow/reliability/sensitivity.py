@@ -1,8 +1,10 @@
 """Which variables drive failure, and which drive each response's scatter."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from betaflow.arrays import Array
 from betaflow.model.limit_state import combine
@@ -10,12 +12,14 @@ from betaflow.reliability.population import Population
 from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.variables import Interval, Random
 from betaflow.surrogates.metamodel import Metamodel
+from betaflow.surrogates.transforms import Transform
 from betaflow.uncertainty.distributions import Marginal, marginal
 from betaflow.uncertainty.listed import Discrete
 from betaflow.uncertainty.space import Space
 
 _SURFACE_SHARE = 0.06
 _STEP = 0.01
+_MOST_KURTOSIS = 12  # an exponential law has 9; beyond, sampling moves an index by more than a few hundredths
 _ANCHORED = ("lognormal", "weibull", "gamma", "frechet")
 _UNANCHORING = ("lower", "upper", "location", "skewness", "maximum_of")
 
@@ -91,10 +95,34 @@ def influences(population: Population) -> dict[str, Influence]:
     }
 
 
-def sobol_indices(inputs: Space, fitted: Metamodel, rng: np.random.Generator) -> dict[str, dict[str, float]]:
-    """First-order (Saltelli 2010) and total (Jansen 1999) indices, taking the inputs as uncorrelated.
+def _is_light_tailed(values: Array) -> bool:
+    with np.errstate(all="ignore"):
+        squares = (values - values.mean()) ** 2
+        return bool(np.mean(squares**2) <= _MOST_KURTOSIS * np.mean(squares) ** 2 < np.inf)
 
-    The indices of a variable whose law depends on others are those of its own scatter, given them.
+
+def _steady_scale(transform: Transform, t: Array) -> tuple[str, Callable[[Array], Array]]:
+    """The first scale on which a few extreme samples do not make up the variance, and the map from `t` to it."""
+    if _is_light_tailed(transform.inverse(t)):
+        return "response", transform.inverse
+    if transform.side and _is_light_tailed(t):
+        return "shifted_log" if transform.origin else "log", np.asarray
+    ordered = np.sort(t)
+
+    def normal_scores(values: Array) -> Array:
+        ranks = (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")) / 2
+        return np.where(np.isnan(values), np.nan, ndtri((ranks + 0.5) / (len(ordered) + 1)))
+
+    return "normal_scores", normal_scores
+
+
+def sobol_indices(
+    inputs: Space, fitted: Metamodel, rng: np.random.Generator
+) -> tuple[str, dict[str, dict[str, float]]]:
+    """The scale that they refer to, and first-order (Saltelli 2010) and total (Jansen 1999) indices.
+
+    The inputs are taken as uncorrelated. The indices of a variable whose law depends on others are those of its own
+    scatter, given them. Samples at which a formula has no value are left out.
     """
     samples = int(np.clip(100_000 // len(inputs), 4096, 32_768))
 
@@ -103,10 +131,13 @@ def sobol_indices(inputs: Space, fitted: Metamodel, rng: np.random.Generator) ->
         return np.asfortranarray(inputs.from_cube((strata + 0.5) / samples))
 
     first, second = inputs.from_scores(draw()), draw()
-    a, b = fitted.predict(first), fitted.predict(inputs.from_scores(second))
-    variance, indices = float(np.var([a, b])) or 1.0, {}
+    both = np.array([fitted.mean(first), fitted.mean(inputs.from_scores(second))])
+    scale, scaled = _steady_scale(fitted.transform, both[~np.isnan(both)])
+    a, b = both = scaled(both)
+    variance, indices = float(np.nanvar(both)) or 1.0, {}
     for j, name in enumerate(inputs.names):
-        change = fitted.predict(inputs.rescored(first, j, second[:, j])) - a
-        total = min(float(np.mean(change**2)) / (2 * variance), 1.0)
-        indices[name] = {"first": float(np.clip(np.mean((b - b.mean()) * change) / variance, 0, total)), "total": total}
-    return indices
+        change = scaled(fitted.mean(inputs.rescored(first, j, second[:, j]))) - a
+        total = min(float(np.nanmean(change**2)) / (2 * variance), 1.0)
+        alone = np.nanmean((b - np.nanmean(b)) * change) / variance
+        indices[name] = {"first": float(np.clip(alone, 0, total)), "total": total}
+    return scale, indices

@@ -71,8 +71,9 @@ def run(job: Job) -> None:
     def describe(name: str) -> dict[str, Any]:
         rng, space = np.random.default_rng([study.seed, 6]), problem.space_of(name)
         model = problem.metamodel(name, surrogates)
-        distribution, sobol = response_distribution(space, model, rng), sobol_indices(space, model, rng)
-        return distribution | {"sobol": {key: sobol.get(key, {"first": 0.0, "total": 0.0}) for key in shown}}
+        distribution, (scale, sobol) = response_distribution(space, model, rng), sobol_indices(space, model, rng)
+        indices = {key: sobol.get(key, {"first": 0.0, "total": 0.0}) for key in shown}
+        return distribution | {"sobol": indices, "sobol_scale": scale}
 
     # Variables that are only limits have no part in any response.
     limits = set().union(*map(study.limit_variables, study.failure_modes))
