@@ -47,6 +47,10 @@ class DataFiles:
             if entry["digest"] and not any(fnmatch(name, pattern) for name in names for pattern in patterns):
                 yield paths, entry["digest"]
 
+    def digests(self) -> dict[Path, str]:
+        """Of the watched files, as the runs opened them."""
+        return {paths[-1]: content for paths, content in self._watched()}
+
     def gone(self) -> dict[Path, str]:
         """The digests of the watched files that are no longer there."""
         return {paths[0]: content for paths, content in self._watched() if not any(map(Path.is_file, paths))}

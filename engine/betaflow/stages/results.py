@@ -1,11 +1,11 @@
 """Stage `results`: the products of the analyses, gathered into results.json."""
 
-from importlib.metadata import version
 from typing import Any
 
 from betaflow.files import read_json, write_json
 from betaflow.reliability.crossing import crossings
 from betaflow.stages import layout
+from betaflow.stages.provenance import provenance
 from betaflow.stages.setup import Job
 from betaflow.study.optimize import SYSTEM, Optimize
 
@@ -67,5 +67,4 @@ def run(job: Job) -> None:
         from betaflow.stages.keeping import keep_ledger
 
         keep_ledger(job, results.get("reliability", {}).get("solver", {}).get("failures", []))
-    versions = {name: version(name) for name in ("betaflow", "snakemake", "numpy", "scipy", "numba")}
-    write_json(job.out / layout.RESULTS, results | {"provenance": {"seed": study.seed, "versions": versions}})
+    write_json(job.out / layout.RESULTS, results | {"provenance": provenance(job)})
