@@ -63,16 +63,21 @@ def finished(tmp_path_factory):
     return out
 
 
+def shown(section):
+    """A single mode is the system, and has no row of its own."""
+    return {"System": section["system"]} | (section["modes"] if len(section["modes"]) > 1 else {})
+
+
 def expected_rows(results):
     """By the title of its row, each result's Pf, β if it states one, interval and verdict. The headline is first."""
     rows = {}
     if tree := results.get("fault_tree"):
         rows[f"{tree['top']} (top event)"] = tree["probability"], None, tree["interval"], tree["verdict"]
     if section := results.get("hybrid"):
-        for name, e in {"System": section["system"], **section["modes"]}.items():
+        for name, e in shown(section).items():
             rows[name] = e["pf_max"], e["beta_min"], [e["interval_min"][0], e["interval_max"][1]], e["verdict"]
     elif section := results.get("reliability"):
-        for name, e in {"System": section["system"], **section["modes"]}.items():
+        for name, e in shown(section).items():
             rows[name] = e["pf"], e["beta"], e["interval"], e["verdict"]
     for kind in ("resonance", "interference"):
         for name, e in sorted(results.get(kind, {}).items(), key=lambda item: -item[1]["pf"]):

@@ -56,7 +56,7 @@ def test_a_study_that_ran_out_of_runs_says_so_and_goes_on_without_repeating_one(
     entry = hybrid["decoupled"]["system"]
     assert [entry["pf_min"], entry["pf_max"]] == pytest.approx(stats.norm.sf([2.25, 1.75]), rel=0.03)
     assert entry["verdict"] == "trusted"
-    assert f"{entry['pf_max']:.3e}" in printed
+    assert f"{entry['pf_max']:.2e}" in printed
     assert "y = -1" in printed
     calls = (tmp_path / "calls").read_text().splitlines()
     assert len(calls) == len(set(calls)) > hybrid["decoupled"]["solver"]["runs"] > 7

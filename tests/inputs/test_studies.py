@@ -74,7 +74,9 @@ def test_few_tests_and_other_laws_move_pf_and_new_data_reuse_the_runs(folder):
     assert entry["other_laws"]["normal"]["pf"] == pytest.approx(exact(COUPONS, np.array), rel=0.05)
     assert "do not rule out the gumbel_min law" in folder.results["warnings"][0]
     page = (folder.path / "out/report.html").read_text()
-    assert all(part in page for part in ("Probability plot of R", "Pf under other laws of R", "from having few tests"))
+    assert all(
+        part in page for part in ("Probability plot of R", "Pf under other distributions of R", "from having few tests")
+    )
 
     more = [*COUPONS, 349.0, 361.5, 372.2]
     (folder.path / "tests.csv").write_text("\n".join(map(str, more)))

@@ -107,7 +107,8 @@ def test_bounds_on_both_sides_of_the_target_leave_it_undecided(run, browser):
         assert float(system["Best case"]) == pytest.approx(NormalDist().cdf(-3), rel=0.05)
         assert float(system["Pf, worst case"]) == pytest.approx(NormalDist().cdf(-2), rel=0.05)
         assert page.inner_text("#target strong") == "Undecided"
-        assert "decoupled" in page.inner_text("#bounds")
+        rows = page.locator("#bounds table").first.locator("tbody tr").all_inner_texts()
+        assert [row.split()[:2] for row in rows] == [["System", "simulation"], ["System", "decoupled"]]
 
 
 def test_a_fuzzy_top_event_is_judged_by_its_widest_cut(run_alone, browser):

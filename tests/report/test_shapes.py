@@ -1,6 +1,7 @@
 """Studies of every shape get a complete report."""
 
 import csv
+import hashlib
 
 import numpy as np
 import pytest
@@ -115,6 +116,7 @@ def test_a_table_with_histories_and_failed_runs(run, browser, tmp_path):
         assert f"Run r{worst} is the most extreme of all" in page.locator("#histories figcaption").first.inner_text()
         assert page.locator("#runs td:first-child").all_inner_texts() == ["r0", "r1"]
         assert "2 of 40 solver runs failed" in page.inner_text("#answer")
+        assert hashlib.sha256((tmp_path / "runs.csv").read_bytes()).hexdigest() in page.inner_text("#provenance")
 
 
 def test_a_tree_of_thousands_of_gates_is_cut_and_says_so(run_alone, browser):

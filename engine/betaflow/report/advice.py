@@ -20,7 +20,7 @@ def judgement(results: list[Result], allowed: float) -> tuple[str, str]:
     """Met, undecided or missed, and why. Of results that the first one does not include, the worst counts."""
     apart = [each for each in results if each.judged and each.kind != "mode"]
     worst = max(apart, key=lambda each: ("met", "undecided", "missed").index(each.against(allowed)))
-    return worst.against(allowed), f"For {worst.title}. " * (worst is not results[0]) + _grounds(worst, allowed)
+    return worst.against(allowed), f"{worst.title} decides it. " * (worst is not results[0]) + _grounds(worst, allowed)
 
 
 def _grounds(lead: Result, allowed: float) -> str:
@@ -105,14 +105,14 @@ def next_steps(findings: Findings, results: list[Result]) -> Iterator[str]:
         return
     lead, allowed = results[0], findings.allowed_pf
     status = lead.against(allowed) if allowed else None
-    if doubtful := [each.title for each in results if each.doubtful]:
+    if doubtful := ["the system" if each.kind == "system" else each.title for each in results if each.doubtful]:
         yield f"Do not sign off on {text.listed(doubtful)} yet. Act on the reasons for doubt above, and run again."
     yield from optimum.next_steps(findings) if findings.study.optimize else ()
     if findings.suggested and (doubtful or status == "undecided" or findings.study.optimize):
         yield f"Run the points in {findings.suggested}, and add them to the table."
     solver = findings.results.get("reliability", {}).get("solver", {})
     if solver.get("failed", 0) > solver.get("collapsed", 0):
-        yield "Read why runs failed, under Solver runs. The interval allows for them."
+        yield "Some solver runs failed, and the interval allows for that. The section Solver runs gives their reasons."
     if not lead.doubtful:
         levers = _levers(findings, lead)
         if allowed and status == "missed":
@@ -124,8 +124,8 @@ def next_steps(findings: Findings, results: list[Result]) -> Iterator[str]:
             if allowed and findings.runs and not doubtful and judgement(results, allowed)[0] == "met":
                 share = text.number(100 * lead.reach[1] / allowed, 2)
                 yield f"No more runs are needed: the interval ends at {share}\u00a0% of the Pf that the target allows."
-            subject = "these first" if levers else "the inputs"
-            yield f"{levers} Check the data behind {subject}: Pf rests on them.".strip()
+            subject = "these inputs first" if levers else "the inputs"
+            yield f"{levers} Check the data behind {subject}, since Pf takes them as true.".strip()
         if allowed and status != "met" and lead.kind == "system":
             yield from _shift(findings, lead, allowed)
     apart = [each for each in results[1:] if each.judged and each.kind != "mode"]
@@ -133,4 +133,4 @@ def next_steps(findings: Findings, results: list[Result]) -> Iterator[str]:
         if others := [each.title for each in apart if each.against(allowed or 0) == outcome != status]:
             yield f"The target is {outcome} for {text.listed(others)}, which the headline Pf does not include."
     if not allowed and not findings.study.optimize:
-        yield "Set report.target_reliability to have the result judged against a target. Only the report is rerun."
+        yield "To judge the result against a target, set report.target_pf in the study. That costs no solver run."

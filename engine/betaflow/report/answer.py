@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from betaflow.report import laws, text
+from betaflow.report import laws, text, wording
 from betaflow.report.blocks import Column, Figure, Table
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import ranking
@@ -15,7 +15,6 @@ from betaflow.report.findings import Findings
 from betaflow.study.model import Study
 from betaflow.study.system import Logic
 
-METHODS = ("decoupled", "nested", "double_loop")
 _PLOTTED = 10
 _DECADES = 10
 
@@ -40,6 +39,12 @@ class Result:
     @property
     def title(self) -> str:
         return {"mode": self.name, "system": "System"}.get(self.kind, f"{self.name} ({self.kind})")
+
+    @property
+    def event(self) -> str:
+        """As in "Probability of ..."."""
+        events = {"system": "system failure", "top event": f"the top event “{self.name}”"}
+        return events.get(self.kind, f"failure by {self.kind} in “{self.name}”")
 
     @property
     def beta(self) -> float:
@@ -103,17 +108,19 @@ def results_of(findings: Findings) -> list[Result]:
     """The result that answers for the whole study comes first."""
     study, results, found = findings.study, findings.results, []
     if section := results.get("hybrid") or results.get("reliability"):
-        alone = len(findings.modes) == 1
-        logic = study.system or (laws.condition(findings, next(iter(findings.modes))) if alone else "any mode fails")
+        logic = study.system or "any mode fails"
+        if sole := wording.sole_mode(study):
+            condition = laws.condition(findings, sole)
+            logic = condition if sole == study.failure_modes[sole].response else f"{sole}: {condition}"
         cut = _widest(results.get("possibility", []), "pf_min", "pf_max")
         found.append(_result("system", "system", logic, section["system"], cut))
-        found += [_result("mode", n, laws.condition(findings, n), section["modes"][n]) for n in findings.modes]
+        found += [_result("mode", n, laws.condition(findings, n), entry) for n, entry in findings.entries(section)[1:]]
     linked = [
-        _result("resonance", name, f"excitation within {_margin(findings, name)} of the frequency", entry)
+        _result("resonance", name, f"excitation within {_margin(findings, name)} of the natural frequency", entry)
         for name, entry in results.get("resonance", {}).items()
     ]
     linked += [
-        _result("interference", name, "stress overcomes strength", entry)
+        _result("interference", name, "stress exceeds strength", entry)
         for name, entry in results.get("interference", {}).items()
     ]
     found += sorted(linked, key=lambda each: -each.pf)
@@ -133,10 +140,9 @@ def remarks(findings: Findings, results: list[Result], *, doubts: bool) -> dict[
     told = {reason for result in results for reason in result.reasons}
     for warning in () if doubts else findings.results.get("warnings", ()):
         concerned |= {} if warning in told else {warning: []}
-    for method in () if doubts else METHODS:
-        found = findings.results.get("hybrid", {}).get(method)
-        if found and any(entry["verdict"] == "doubtful" for entry in [found["system"], *found["modes"].values()]):
-            concerned[f"The {method.replace('_', ' ')} method's own bounds are doubtful; see Bounds."] = []
+    method, found = wording.second_method(findings.results)
+    if found and not doubts and any(entry["verdict"] == "doubtful" for _, entry in findings.entries(found)):
+        concerned[f"The {method} method's own bounds are doubtful; see Bounds."] = []
     if not doubts and any(cut["verdict"] == "doubtful" for cut in findings.results.get("possibility", ())):
         concerned["Some α-cuts of Pf are doubtful; see Bounds."] = []
     return {reason: text.listed(titles) for reason, titles in concerned.items()}
@@ -173,12 +179,14 @@ def interval_chart(results: list[Result], allowed: float | None) -> Figure | Non
         colour = svg.ORANGE if each.doubtful else svg.BLUE
         if each.cut:
             chart.band(each.cut, -row - 0.28, -row + 0.28, svg.SKY, "widest α-cut", 0.35)
-        chart.line(each.interval, -row, colour, width=3)
+        chart.line(each.interval, -row, colour, "" if each.exact else "95 % interval", width=3)
         chart.points(each.best, -row, colour, "best case" * (each.best is not None), "triangle")
-        chart.points(each.pf, -row, colour, each.verdict, "diamond" if each.doubtful else "disc")
+        chart.points(
+            each.pf, -row, colour, *(("doubtful estimate", "diamond") if each.doubtful else ("estimate", "disc"))
+        )
         if each.pf < low:
             chart.note(low, -row + 0.33, f"← {text.probability(each.pf)}")
     if allowed:
         chart.upright(allowed, svg.RED, "target")
-    more = f" The first {len(shown)} of {len(results)} results." * (len(results) > len(shown))
-    return Figure("intervals", "Estimates and intervals", chart.drawing(), more.strip())
+    more = f"These are the first {len(shown)} of {len(results)} results." * (len(results) > len(shown))
+    return Figure("intervals", "Estimates and intervals", chart.drawing(), more)

@@ -2,13 +2,15 @@
 
 import traceback
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ParamSpec
 
 from betaflow.report import text
 from betaflow.report.drawing.svg import Drawing
 
 Arguments = ParamSpec("Arguments")
+INTERVAL = ("95 % from", "low", text.probability), ("to", "high", text.probability)
+"""The layout, for `columns_of`, of a probability's interval."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Table:
         return self.most > 0
 
     def __len__(self) -> int:
-        return len(self.columns[0].values)
+        return len(self.columns[0].values) if self.columns else 0
 
 
 @dataclass(frozen=True)
@@ -96,14 +98,14 @@ class Section:
     blocks: list[Block] = field(default_factory=list)
 
     def add(self, make: Callable[Arguments, Block | None], *given: Arguments.args, **named: Arguments.kwargs) -> None:
-        """Add what `make` returns. If it fails, the rest of the report still stands, and says what is missing."""
+        """Add what `make` returns, unless it is empty. If it fails, the report stands and says what is missing."""
         try:
             block = make(*given, **named)
         except Exception as error:
             what = " of ".join([make.__name__.strip("_").replace("_", " "), *(n for n in given if isinstance(n, str))])
             summary = f"{self.title}: '{what}' is missing ({type(error).__name__}: {error})."
             block = Fault(summary, traceback.format_exc())
-        if block is not None:
+        if block:
             self.blocks.append(block)
 
     def say(self, content: str) -> None:
@@ -116,7 +118,7 @@ class Section:
             self.add(make, source, name)
         figures = [(at, b) for at, b in enumerate(self.blocks) if at >= start and isinstance(b, Figure)]
         for at, figure in figures[most:]:
-            self.blocks[at] = Figure(figure.name, figure.title, figure.drawing, shown=False)
+            self.blocks[at] = replace(figure, shown=False)
         if figures[most:]:
             self.say(
                 f"The folder report/figures holds {text.counted(len(figures) - most, 'more figure')} of this kind."

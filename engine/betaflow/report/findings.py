@@ -10,7 +10,7 @@ import numpy as np
 
 from betaflow.arrays import Array
 from betaflow.outputs import Run
-from betaflow.solvers.inspection import output_units
+from betaflow.report import wording
 from betaflow.study.design_variables import DesignVariable
 from betaflow.study.model import Study
 from betaflow.study.resonance import EngineOrders, SimulatedFrequency
@@ -86,16 +86,13 @@ class Findings:
     def by_importance(self, names: Iterable[str]) -> list[str]:
         return sorted(names, key=lambda name: -(self.influences.get(name, {}).get("importance") or 0))
 
-    @cached_property
-    def output_units(self) -> dict[str, str]:
-        return output_units(self.study.solver) if self.study.solver else {}
+    def entries(self, section: wording.Entry) -> list[tuple[str, wording.Entry]]:
+        """The titles and results of a section's system, and of its modes unless one is the system."""
+        others = wording.other_modes(self.study, section)
+        return [("System", section["system"]), *((name, others[name]) for name in self.modes if name in others)]
 
     def response_unit(self, name: str) -> str | None:
-        """As declared, or as the built-in model has it, or that of a limit."""
-        response = self.study.responses.get(name) or (self.runs.rules if self.runs else {}).get(name, Response())
-        limits = [mode.limit for mode in self.study.failure_modes.values() if mode.response == name]
-        units = [getattr(self.study.variables.get(x) if isinstance(x, str) else x, "unit", None) for x in limits]
-        return next(filter(None, [response.unit, self.output_units.get(response.source or name), *units]), None)
+        return wording.response_unit(self.study, self.runs.rules if self.runs else {}, name)
 
     def variable_unit(self, name: str) -> str | None:
         """Also for the variables that stand for a mode's fuzzy limit or state."""

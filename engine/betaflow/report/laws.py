@@ -63,7 +63,7 @@ def condition(findings: Findings, name: str) -> str:
     """When a mode fails, in a few words."""
     mode = findings.study.failure_modes[name]
     if mode.solver_fails:
-        return "the solver does" + ("" if mode.solver_fails is True else f", with “{mode.solver_fails}”")
+        return "the solver fails" + ("" if mode.solver_fails is True else f", with “{mode.solver_fails}”")
     limit, unit = mode.limit, findings.response_unit(mode.response)
     if isinstance(limit, Fuzzy):
         core = " to ".join(map(text.as_given, dict.fromkeys(limit.outline[:2])))
@@ -83,6 +83,10 @@ class Shape:
     high: float
     x: Array
     height: Array
+
+    @property
+    def digits(self) -> int:
+        return text.digits_for(self.middle, self.high - self.low)
 
 
 def peaked(height: Array) -> Array:

@@ -17,9 +17,15 @@ def printable(text: str) -> str:
 def number(value: float | None, digits: int = 4) -> str:
     if value is None or math.isnan(value):
         return MISSING
-    if 10**digits <= abs(value) < 1e6:
-        return f"{value:.0f}"
-    return f"{value + 0:.{digits}g}"
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    rounded = float(f"{value + 0:.{digits}g}")
+    return f"{rounded:.0f}" if 10**digits <= abs(rounded) < 1e6 else f"{rounded:.{digits}g}"
+
+
+def scientific(value: float) -> str:
+    """For a column whose values span decades."""
+    return f"{value:.2e}" if value else "0"
 
 
 def digits_for(value: float | None, scatter: float | None) -> int:
@@ -63,17 +69,24 @@ def reliability(pf: float) -> str:
     return f"{100 * (1 - pf):.{digits}f} %"
 
 
-def index_of(pf: float) -> float:
-    """The reliability index β."""
+def index_of(pf: float | None) -> float:
+    """The reliability index β. results.json has null for an infinite one, so it is taken from the probability."""
+    if pf is None:
+        return math.nan
     return -NormalDist().inv_cdf(pf) if 0 < pf < 1 else math.copysign(math.inf, 0.5 - pf)
 
 
-def beta(value: float | None) -> str:
-    return MISSING if value is None or not math.isfinite(value) else f"{round(value, 2) + 0:.2f}"
+def beta(value: float) -> str:
+    return f"{round(value, 2) + 0:.2f}" if math.isfinite(value) else number(value)
 
 
 def percent(share: float | None) -> str:
-    return MISSING if share is None else f"{100 * share:.{0 if abs(share) >= 0.095 else 1}f}\u00a0%"
+    """Only nothing reads as 0 %, and only the whole as 100 %."""
+    if share is None or not math.isfinite(share):
+        return number(share)
+    if 0 < share < 0.0005 or 0.995 <= share < 1 - 1e-9:
+        return "<\u00a00.1\u00a0%" if share < 0.5 else ">\u00a099\u00a0%"
+    return f"{100 * share + 0:.{1 if 0 < abs(share) < 0.095 else 0}f}\u00a0%"
 
 
 def titled(name: str, unit: str | None) -> str:

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from betaflow.report import text
-from betaflow.report.answer import METHODS
+from betaflow.report import text, wording
 from betaflow.report.blocks import Figure, Section, Table, columns_of
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import DASHED, Chart
@@ -29,15 +28,15 @@ def membership_chart(cuts: list[dict[str, Any]], low: str, high: str, allowed: f
 
 
 def _bounds(findings: Findings) -> Table:
-    hybrid = findings.results["hybrid"]
-    sections = {"simulation": hybrid} | {key.replace("_", " "): hybrid[key] for key in METHODS if key in hybrid}
+    method, second = wording.second_method(findings.results)
+    sections = {"simulation": findings.results["hybrid"]} | ({method: second} if second else {})
     rows = [
-        entry | {"name": name, "method": method}
+        {**entry, "name": name, "method": method}
+        | {key: text.span(*entry[key]) for key in ("interval_min", "interval_max") if key in entry}
+        | {"beta_min": text.index_of(entry["pf_max"]), "beta_max": text.index_of(entry["pf_min"])}
         for method, section in sections.items()
-        for name, entry in [("System", section["system"]), *section["modes"].items()]
+        for name, entry in findings.entries(section)
     ]
-    for row in rows:
-        row |= {key: text.span(*row[key]) for key in ("interval_min", "interval_max") if key in row}
     columns = columns_of(
         rows,
         ("Result", "name", None),
@@ -48,17 +47,17 @@ def _bounds(findings: Findings) -> Table:
         ("95 % interval of Pf max", "interval_max", str),
         ("β min", "beta_min", text.beta),
         ("β max", "beta_max", text.beta),
-        ("Own runs", "runs", "{:,}".format),
+        ("Solver runs of its own", "runs", "{:,}".format),
         ("Verdict", "verdict", None),
     )
     return Table("bounds", "Bounds on Pf", columns, most=60)
 
 
-def _worst_cases(findings: Findings, method: str) -> Table | None:
+def _worst_cases(findings: Findings, method: str, modes: wording.Entry) -> Table:
     rows = [
         {"mode": mode, "name": name, "unit": findings.variable_unit(name), "worst": value}
         | {"best": entry["best"]["interval_values"][name] if entry["best"]["converged"] else None}
-        for mode, entry in findings.results["hybrid"][method]["modes"].items()
+        for mode, entry in modes.items()
         if entry.get("worst", {}).get("converged")
         for name, value in entry["worst"]["interval_values"].items()
     ]
@@ -67,14 +66,10 @@ def _worst_cases(findings: Findings, method: str) -> Table | None:
         ("Mode", "mode", None),
         ("Variable", "name", None),
         ("Unit", "unit", None),
-        ("Worst case", "worst", lambda value: text.number(value, 5)),
-        ("Best case", "best", lambda value: text.number(value, 5)),
+        ("Worst case", "worst", text.number),
+        ("Best case", "best", text.number),
     )
-    return (
-        Table("worst-cases", f"Interval variables at the {method} method's design points", columns, narrow=True)
-        if rows
-        else None
-    )
+    return Table("worst-cases", f"Interval variables at the {method} method's design points", columns, narrow=True)
 
 
 def _search(modes: dict[str, Any], name: str) -> Figure | None:
@@ -104,19 +99,19 @@ def _cuts(findings: Findings) -> Table:
 
 
 def fill(section: Section, findings: Findings) -> None:
-    if hybrid := findings.results.get("hybrid"):
+    if "hybrid" in findings.results:
         names = [name for name, spec in findings.study.variables.items() if isinstance(spec, Interval)]
         section.say(
-            f"Only bounds are known of {text.listed(names, 8)}, so only bounds are known of Pf. Pf max takes the worst "
-            "values within them for each sample of the random variables, and Pf min the best."
+            f"The study gives only an interval for {text.listed(names, 8)}, so Pf has a lower and an upper bound. For "
+            "each sample of the random variables, Pf max takes the worst values in the intervals, and Pf min the best."
         )
         section.add(_bounds, findings)
-        for method in (key for key in METHODS if key in hybrid):
-            entries = [hybrid[method]["system"], *hybrid[method]["modes"].values()]
-            for reason in dict.fromkeys(reason for entry in entries for reason in entry["reasons"]):
-                section.say(f"The {method.replace('_', ' ')} method is doubtful: {reason}")
-            section.gallery(_search, hybrid[method]["modes"], list(findings.modes), _SHOWN)
-            section.add(_worst_cases, findings, method)
+        method, second = wording.second_method(findings.results)
+        if second:
+            for reason in dict.fromkeys(reason for _, entry in findings.entries(second) for reason in entry["reasons"]):
+                section.say(f"The {method} method is doubtful: {reason}")
+            section.gallery(_search, second["modes"], list(findings.modes), _SHOWN)
+            section.add(_worst_cases, findings, method, second["modes"])
     if "possibility" in findings.results:
         section.add(_fuzzy_probability, findings)
         section.add(_cuts, findings)

@@ -6,7 +6,7 @@ import numpy as np
 
 from betaflow.reliability.crossing import statement
 from betaflow.report import text
-from betaflow.report.blocks import Column, Figure, Section, Table
+from betaflow.report.blocks import INTERVAL, Figure, Section, Table, columns_of
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import DASHED, DOTTED, Chart
 from betaflow.report.drawing.scales import Axis, floats
@@ -38,7 +38,7 @@ def _figure(findings: Findings, name: str) -> Figure | None:
     logarithmic = bool(curve["vary"] in findings.study.constants and x[0] > 0 and x[-1] >= _LOG_RATIO * x[0])
     chart = Chart(Axis(_title(findings, name), logarithmic), Axis("Failure probability", log=True), svg.HALF, 230)
     chart.band(x[known], np.maximum(low[known], floor), high[known], svg.BLUE, "95 % interval")
-    modes = list(findings.modes) if len(findings.modes) > 1 else []
+    modes = [mode for mode, _ in findings.entries(curve)[1:]]
     for mode, (colour, dash) in zip(modes, _MODE_STYLES, strict=False):
         own = estimates(curve["modes"][mode])
         chart.line(x, np.where(own > floor, own, np.nan), colour, mode, dash, 1.4)
@@ -50,26 +50,30 @@ def _figure(findings: Findings, name: str) -> Figure | None:
         chart.level(target, svg.RED, "target")
         chart.points([each["value"] for each in curve["crossings"]], target, svg.RED, shape="cross")
     caption = statement(curve, findings.study.curves[name].unit) if target else ""
-    return Figure(f"curve-{name}", f"Curve {name}", chart.drawing(), caption)
+    return Figure(f"curve-{name}", f"Curve {name}: Pf against {curve['vary']}", chart.drawing(), caption)
 
 
 def _table(findings: Findings, name: str) -> Table:
     curve = findings.results["curves"][name]
-    entries = curve["system"]
-    columns = [
-        Column(_title(findings, name), curve["values"], text.as_given),
-        Column("Pf", [entry["pf"] for entry in entries], text.probability),
-        Column("95 % from", [entry["interval"][0] for entry in entries], text.probability),
-        Column("to", [entry["interval"][1] for entry in entries], text.probability),
-        Column("β", [entry["beta"] for entry in entries], text.beta),
-        Column("Verdict", [entry["verdict"] for entry in entries]),
+    points = list(zip(curve["values"], curve["system"], strict=True))
+    rows = [
+        e | {"x": x, "low": e["interval"][0], "high": e["interval"][1], "beta": text.index_of(e["pf"])}
+        for x, e in points
     ]
-    doubts = [
-        f"At {text.as_given(value)}: {' '.join(entry['reasons'])}"
-        for value, entry in zip(curve["values"], entries, strict=True)
-        if entry["reasons"]
-    ]
-    return Table(f"curve-{name}", f"The system along {name}", columns, " ".join(doubts), narrow=True)
+    columns = columns_of(
+        rows,
+        (_title(findings, name), "x", text.as_given),
+        ("Pf", "pf", text.probability),
+        *INTERVAL,
+        ("β", "beta", text.beta),
+        ("Verdict", "verdict", None),
+    )
+    concerned: dict[str, list[str]] = {}
+    for x, entry in points:
+        for reason in entry["reasons"]:
+            concerned.setdefault(reason, []).append(text.as_given(x))
+    doubts = [f"At {curve['vary']} = {text.listed(values)}: {reason}" for reason, values in concerned.items()]
+    return Table(f"curve-{name}", f"Points of the curve {name}", columns, " ".join(doubts), narrow=True)
 
 
 def fill(section: Section, findings: Findings) -> None:

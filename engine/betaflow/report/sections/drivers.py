@@ -1,6 +1,6 @@
 """The variables that drive failure, and those that drive each response's scatter."""
 
-from betaflow.report import text
+from betaflow.report import laws, text, wording
 from betaflow.report.blocks import Column, Figure, Section, Table, columns_of
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import bar, ranking
@@ -9,7 +9,14 @@ from betaflow.report.drawing.scales import percentages
 from betaflow.report.findings import Findings
 
 _ROWS = 12
+_POINTS = 4
 _NEGLIGIBLE = 0.002
+_SCALES = wording.TRANSFORMS | {"normal_scores": "normal scores"}
+_INFLUENCE = (
+    ("Importance", "importance", text.percent),
+    ("dPf / d mean", "dpf_dmean", text.scientific),
+    ("dPf / d std", "dpf_dstd", text.scientific),
+)
 
 
 def _leading(shares: dict[str, list[float | None]]) -> list[str]:
@@ -20,7 +27,7 @@ def _leading(shares: dict[str, list[float | None]]) -> list[str]:
 
 
 def _left_out(shown: list[str], every: int) -> str:
-    return f" {text.counted(every - len(shown), 'lesser variable')} left out." * (every > len(shown))
+    return f" The figure leaves out {text.counted(every - len(shown), 'minor variable')}." * (every > len(shown))
 
 
 def _ranking(findings: Findings) -> Figure:
@@ -32,7 +39,7 @@ def _ranking(findings: Findings) -> Figure:
         harms = (influences[name]["dpf_dmean"] or 0) > 0
         sign, colour, key = ("▲", svg.ORANGE, "raises") if harms else ("▼", svg.BLUE, "lowers")
         bar(chart, row, share, f"{sign} {text.percent(share / 100)}", colour, f"{sign} a higher mean {key} Pf")
-    caption = "Each variable's share in the direction of failure, averaged over the whole limit state."
+    caption = "The importance is FORM's α², averaged over the whole limit state. The shares add up to 100\u00a0%."
     caption += " Interval variables are at their worst, and have no share." * ("hybrid" in findings.results)
     return Figure(
         "importance", "Importance for the system", chart.drawing(), caption + _left_out(names, len(influences))
@@ -47,9 +54,9 @@ def _ranking_by_mode(findings: Findings) -> Figure | None:
     variables = findings.by_importance(found[0])
     shares = {name: [each.get(name, {}).get("importance") for each in found] for name in variables}
     names = _leading(shares)
-    some = f" The {len(modes)} likeliest modes." * (len(modes) == MOST_COLUMNS < len(findings.modes))
+    some = f" These are the {len(modes)} likeliest modes." * (len(modes) == MOST_COLUMNS < len(findings.modes))
     drawing = matrix(names, modes, [shares[name] for name in names])
-    caption = f"The same shares for each mode alone.{some}{_left_out(names, len(shares))}"
+    caption = f"Each column has the importances for one mode alone.{some}{_left_out(names, len(shares))}"
     return Figure("importance-by-mode", "Importance for each mode", drawing, caption)
 
 
@@ -60,30 +67,40 @@ def _scatter(findings: Findings) -> Figure | None:
     if not shares:  # the solver reads only design variables
         return None
     names = sorted(_leading(shares), key=lambda name: -(shares[name][0] or 0))
-    caption = "Total Sobol indices: each input's share in a response's variance, with its interactions."
-    caption += " They ignore the inputs' correlation." * bool(findings.study.correlation)
+    caption = "A total Sobol index is an input's share in a response's variance, including its interactions."
+    for name in responses:
+        if scale := _SCALES.get(findings.results["responses"][name]["sobol_scale"]):
+            caption += f" Those of {name} refer to its {scale}, since a few extreme values make up its variance."
+    caption += " The indices ignore the inputs' correlation." * bool(findings.study.correlation)
     drawing = matrix(names, responses, [shares[name] for name in names])
     return Figure("sobol", "What makes the responses scatter", drawing, caption + _left_out(names, len(shares)))
 
 
 def _sensitivities(findings: Findings) -> Table:
-    form = findings.results["reliability"]["system"]["form"] or {}
-    point: dict[str, float] = next((each["values"] for each in form.get("design_points", ()) if each["converged"]), {})
-    rows = [
-        {"name": name, "unit": findings.variable_unit(name), "value": point.get(name)} | influence
-        for name, influence in findings.influences.items()
-    ]
-    columns = columns_of(
-        rows,
-        ("Variable", "name", None),
-        ("Unit", "unit", None),
-        ("Importance", "importance", text.percent),
-        ("dPf / d mean", "dpf_dmean", lambda value: text.number(value, 3)),
-        ("dPf / d std", "dpf_dstd", lambda value: text.number(value, 3)),
-        ("Design point", "value", lambda value: text.number(value, 5)),
-    )
-    caption = "Slopes are per unit of the variable. The design point is the likeliest way for the system to fail."
+    rows = [each | {"name": name, "unit": findings.variable_unit(name)} for name, each in findings.influences.items()]
+    columns = columns_of(rows, ("Variable", "name", None), ("Unit", "unit", None), *_INFLUENCE)
+    caption = "The slopes give the change of Pf when the mean or the standard deviation rises by one unit."
     return Table("sensitivities", "Sensitivities of the system", columns, caption, most=10, narrow=True)
+
+
+def _design_points(findings: Findings) -> Table | None:
+    form = findings.results["reliability"]["system"]["form"] or {}
+    if not (points := [each for each in form.get("design_points", ()) if each["converged"]]):
+        return None
+    names = findings.by_importance(points[0]["values"])
+    columns = [Column("Variable", [text.titled(name, findings.variable_unit(name)) for name in names])]
+    digits = [_digits(findings, name) for name in names]
+    for number, point in enumerate(points[:_POINTS], 1):
+        modes = text.listed(point["modes"]) if len(findings.modes) > 1 else ""
+        head = f"{modes or f'Point {number}'}, β\u00a0=\u00a0{text.beta(point['beta'])}"
+        columns.append(Column(head, [point["values"][name] for name in names], text.number, digits))
+    caption = "A design point is the likeliest combination of values at which the part fails in one way."
+    caption += f" These are the likeliest {_POINTS} of {len(points)} points." * (len(points) > _POINTS)
+    return Table("design-points", "Design points", columns, caption, most=10, narrow=True)
+
+
+def _digits(findings: Findings, name: str) -> int:
+    return laws.variable_shape(findings.study, name).digits if name in findings.study.variables else 4
 
 
 def _mode_sensitivities(findings: Findings) -> Table:
@@ -92,19 +109,18 @@ def _mode_sensitivities(findings: Findings) -> Table:
         for mode, entry in findings.modes.items()
         for name, influence in entry["sensitivity"].items()
     ]
-    heads = {"Mode": "mode", "Variable": "name", "Importance": "importance"}
-    heads |= {"dPf / d mean": "dpf_dmean", "dPf / d std": "dpf_dstd"}
-    columns = [Column(head, [row[key] for row in rows]) for head, key in heads.items()]
+    columns = columns_of(rows, ("Mode", "mode", None), ("Variable", "name", None), *_INFLUENCE)
     return Table("sensitivities-by-mode", "Sensitivities of each mode", columns, most=0)
 
 
 def _sobol_indices(findings: Findings) -> Table:
+    entries = {name: findings.results["responses"][name] for name in findings.responses}
     rows = [
-        (response, name, each["first"], each["total"])
-        for response in findings.responses
-        for name, each in findings.results["responses"][response]["sobol"].items()
+        (response, name, each["first"], each["total"], entry["sobol_scale"])
+        for response, entry in entries.items()
+        for name, each in entry["sobol"].items()
     ]
-    heads = ("Response", "Input", "First order", "Total")
+    heads = ("Response", "Input", "First order", "Total", "Scale")
     return Table("sobol", "Sobol indices", [*map(Column, heads, zip(*rows, strict=True))], most=0)
 
 
@@ -118,9 +134,9 @@ def fill(section: Section, findings: Findings) -> None:
     section.add(_ranking_by_mode, findings)
     if findings.responses:
         section.add(_scatter, findings)
-    if findings.influences:
+        section.add(_sobol_indices, findings)
+    if findings.modes:
         section.add(_sensitivities, findings)
+        section.add(_design_points, findings)
     if len(findings.modes) > 1:
         section.add(_mode_sensitivities, findings)
-    if findings.responses:
-        section.add(_sobol_indices, findings)

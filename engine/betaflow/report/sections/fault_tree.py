@@ -1,6 +1,8 @@
 """The fault tree, its top event and what matters in it."""
 
+import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from betaflow.report import text
@@ -24,8 +26,9 @@ def _overview(tree: Tree) -> Paragraph:
     size, count = tree["size"], tree["cut_set_count"]
     sets = "" if count is None else f", and {text.counted(count, 'minimal cut set')}"
     negation = "" if tree["coherent"] else " It has negations, and cut sets list only the events that occur."
+    shown = text.precise if tree["interval"][0] == tree["interval"][1] else text.probability
     return Paragraph(
-        f"The top event {tree['top']} has the probability {text.precise(tree['probability'])}. The tree has "
+        f"The top event “{tree['top']}” has the probability {shown(tree['probability'])}. The tree has "
         f"{text.counted(size['gates'], 'gate')} with {text.counted(size['events'], 'event')}{sets}. "
         f"An event that stands under several gates counts once.{negation}"
     )
@@ -34,8 +37,8 @@ def _overview(tree: Tree) -> Paragraph:
 def _drawing(tree: Tree) -> Figure:
     drawing, whole = fault_tree(tree["structure"], tree["top"])
     caption = (
-        "Each box ends in its probability. ○ is a basic event, dashed where it repeats, and △ a gate that is not "
-        "opened in that place."
+        "The last line of a box is its probability. A circle marks a basic event, whose box is dashed where it "
+        "repeats. A triangle marks a gate whose inputs are not drawn in that place."
     )
     if not whole:
         caption += (
@@ -69,35 +72,51 @@ def _ranking(tree: Tree) -> Figure | None:
     return Figure("event-importance", "The events that matter most", chart.drawing(), caption)
 
 
-def _importances(tree: Tree) -> Table | None:
-    rows = [each | {"name": name, "label": _label(tree, name)} for name, each in tree["importance"].items()]
+def _worths(top: float, event: Mapping[str, Any]) -> dict[str, float | None]:
+    """results.json has null both for an infinite ratio and for 0 / 0."""
+    raw = math.inf if not top and event["birnbaum"] > 0 and event["probability"] < 1 else event["raw"]
+    return {"raw": raw, "rrw": math.inf if top and event["rrw"] is None else event["rrw"]}
+
+
+def _importances(tree: Tree) -> Table:
+    rows = [
+        each | _worths(tree["probability"], each) | {"name": name, "label": _label(tree, name)}
+        for name, each in tree["importance"].items()
+    ]
     columns = columns_of(
         rows,
         ("Event", "name", None),
         ("Label", "label", None),
         ("Probability", "probability", text.probability),
         ("Fussell-Vesely", "fussell_vesely", text.percent),
-        ("Birnbaum", "birnbaum", text.number),
-        ("RAW", "raw", text.number),
-        ("RRW", "rrw", text.number),
+        ("Birnbaum", "birnbaum", text.scientific),
+        ("RAW", "raw", partial(text.number, digits=3)),
+        ("RRW", "rrw", partial(text.number, digits=3)),
         *[("Share of the spread", "fuzzy", text.percent)] * _is_fuzzy(tree),
     )
-    caption = "The top event's probability is multiplied by RAW if the event is certain, and divided by RRW without it."
-    return Table("events", "Importance of the events", columns, caption, most=_ROWS) if rows else None
+    caption = (
+        "Birnbaum is the slope of the top event's probability in the event's. The risk achievement worth (RAW) "
+        "multiplies that probability if the event is certain, and the risk reduction worth (RRW) divides it if the "
+        "event is ruled out."
+    )
+    if any(row["rrw"] == math.inf for row in rows):
+        caption += " An RRW of ∞ means that the top event cannot occur without that event."
+    caption += " The last column is the event's share in the top event's fuzzy spread." * _is_fuzzy(tree)
+    return Table("events", "Importance of the events", columns, caption, most=_ROWS)
 
 
-def _cut_sets(tree: Tree) -> Table | None:
+def _cut_sets(tree: Tree) -> Table:
     sets = tree["cut_sets"]
-    columns = [Column("Events", [" + ".join(each["events"]) or "(no event)" for each in sets])]
+    columns = [Column("Events", [" and ".join(each["events"]) or "(no event)" for each in sets])]
     columns += [Column("Probability", [each["probability"] for each in sets], text.probability)]
-    return Table("cut-sets", "The likeliest minimal cut sets", columns, most=_ROWS, narrow=True) if sets else None
+    return Table("cut-sets", "The likeliest minimal cut sets", columns, most=_ROWS, narrow=True)
 
 
 def _gates(tree: Tree) -> Table:
     rows = [gate | {"name": name} for name, gate in tree["gates"].items()]
     spreads = [(f"{side.capitalize()} spread", side, text.probability) for side in ("left", "right")] * _is_fuzzy(tree)
     columns = columns_of(rows, ("Gate", "name", None), ("Probability", "mean", text.probability), *spreads)
-    caption = f"The spreads are those of {tree['shape']} L-R numbers, to first order." * _is_fuzzy(tree)
+    caption = f"The spreads are those of {tree['shape']} fuzzy numbers in L-R form, to first order." * _is_fuzzy(tree)
     return Table("gates", "Gates", columns, caption, most=_ROWS, narrow=True)
 
 

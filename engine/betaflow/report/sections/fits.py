@@ -29,7 +29,7 @@ def _probability_plot(findings: Findings, name: str) -> Figure:
     log = spans_decades(shown)
     ticks = [(float(ndtri(p)), f"{100 * p:g} %") for p in _TICKS if ndtr(grid[0]) < p < ndtr(grid[-1])]
     across = Axis(text.titled(name, findings.variable_unit(name)), log, extent(shown, log, margin=0.15))
-    chart = Chart(across, Axis("Probability below", limits=(grid[0], grid[-1]), ticks=ticks), svg.HALF, 240)
+    chart = Chart(across, Axis("Cumulative probability", limits=(grid[0], grid[-1]), ticks=ticks), svg.HALF, 240)
     for rival, colour in zip(choice.rivals, _COLOURS, strict=False):
         chart.line(rival.law.from_normal(grid), grid, colour, rival.name, DOTTED, 1.2)
     chart.line(fit.law.from_normal(grid), grid, svg.BLUE, f"{fit.name}, fitted")
@@ -38,14 +38,15 @@ def _probability_plot(findings: Findings, name: str) -> Figure:
         chart.line(marginal(single).from_normal(grid), grid, svg.BLUE, "predictive", DASHED)
     chart.points(fit.failures, scores, svg.INK, "tests")
     chart.points(fit.run_outs, grid[0] + 0.2, svg.INK, "run-outs", "triangle")
-    caption = f"{choice.reason} Fitted: {laws.parameters({k: text.number(v) for k, v in fit.parameters.items()})}."
+    fitted = laws.parameters({key: text.number(value) for key, value in fit.parameters.items()})
+    caption = f"{choice.reason} The fitted parameters are {fitted}."
     return Figure(f"tests-{name}", f"Probability plot of {name}", chart.drawing(), caption)
 
 
 def _other_laws(findings: Findings, name: str) -> Table:
     entry, system = findings.results["test_data"][name], findings.results["reliability"]["system"]
     own, least = entry["law"], min(entry["aic"].values())
-    cases = [(f"{own} (as taken)", own, system), *((law, law, each) for law, each in entry["other_laws"].items())]
+    cases = [(f"{own} (used)", own, system), *((law, law, each) for law, each in entry["other_laws"].items())]
     if "exact_fit" in entry:
         cases.insert(1, (f"{own}, the fit taken as exact", own, entry["exact_fit"]))
     rows = [
@@ -54,13 +55,15 @@ def _other_laws(findings: Findings, name: str) -> Table:
     ]
     columns = columns_of(
         rows,
-        ("Law", "law", None),
+        ("Distribution", "law", None),
         ("ΔAIC", "aic", lambda value: f"{value:.1f}"),
         ("Pf", "pf", text.probability),
         ("95 % interval", "interval", None),
     )
-    caption = "The system's Pf under the laws that fit about as well, on the same surrogates. A lower ΔAIC fits better."
-    return Table(f"laws-{name}", f"Pf under other laws of {name}", columns, caption + _few_tests(entry), narrow=True)
+    caption = "This is the system's Pf under distributions that fit about as well. A lower ΔAIC is a better fit."
+    return Table(
+        f"laws-{name}", f"Pf under other distributions of {name}", columns, caption + _few_tests(entry), narrow=True
+    )
 
 
 def _few_tests(entry: Mapping[str, Any]) -> str:

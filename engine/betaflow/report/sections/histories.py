@@ -15,6 +15,7 @@ from betaflow.report.drawing.chart import DOTTED, Chart
 from betaflow.report.drawing.scales import Axis
 from betaflow.report.findings import Findings, Runs
 from betaflow.report.sections import stress_field
+from betaflow.solvers.inspection import output_units
 from betaflow.study.responses import Response
 from betaflow.study.solver import BladeSolver
 
@@ -111,7 +112,7 @@ def _history(source: tuple[Findings, Mapping[str, _Histories]], name: str) -> Fi
     if histories.extreme is None or findings.runs is None:
         return None
     (_, extreme, output), response = histories.extreme, findings.runs.rules[name]
-    unit = findings.output_units.get("time")
+    unit = output_units(findings.study.solver).get("time") if findings.study.solver else None
     across = Axis(text.titled("Frequency of excitation" if unit == "Hz" else "Time", unit))
     chart = Chart(
         across, Axis(text.titled(response.source or name, findings.response_unit(name))), _width(findings), 200
@@ -125,7 +126,7 @@ def _history(source: tuple[Findings, Mapping[str, _Histories]], name: str) -> Fi
     for each in [*others, output]:
         time, lead = np.asarray(each.time), each is output
         for x, y in lines(time, each.values, response.extremum):
-            style = (svg.BLUE, f"run {extreme}", None, 1.7) if lead else (svg.PALE, "others", None, 0.6)
+            style = (svg.BLUE, f"run {extreme}", None, 1.7) if lead else (svg.PALE, "other runs", None, 0.6)
             chart.line(x, y, *style)
         marks += [(time[at], each.values[at]) for at in marked(time, each.values, response)]
     x, y = np.array(marks).T
@@ -137,8 +138,9 @@ def _history(source: tuple[Findings, Mapping[str, _Histories]], name: str) -> Fi
         for level in [limit, -limit] if response.extremum == "abs_max" and low.min() < 0 else [limit]:
             if abs(level - (high.max() + low.min()) / 2) < 1.5 * (high.max() - low.min()):
                 chart.level(level, svg.RED, "limit")
-    caption = f"{len(others) + 1} of the successful runs before refinement. Run {extreme} is the most extreme of "
-    caption += "all those." if histories.complete else f"the first {histories.searched}."
+    searched = "all runs" if histories.complete else f"the first {histories.searched} runs"
+    caption = f"The figure has {text.counted(len(others) + 1, 'run')}. Run {extreme} is the most extreme of {searched}"
+    caption += " before refinement." if "refinement" in findings.runs.origins else "."
     return Figure(f"history-{name}", f"Histories of {name}", chart.drawing(), caption)
 
 

@@ -22,12 +22,11 @@ def _variables(findings: Findings) -> Table:
     variables: dict[str, Any] = findings.study.variables
     names = list(variables) if len(variables) <= 40 else findings.by_importance(variables)
     shapes, units = [laws.variable_shape(findings.study, name) for name in names], [*map(findings.variable_unit, names)]
-    digits = [text.digits_for(shape.middle, shape.high - shape.low) for shape in shapes]
     columns = [Column("Variable", names), *[Column("Unit", units)] * any(units)]
     columns.append(Column("As given", [laws.described(variables[name]) for name in names]))
     for head, key in {"Low": "low", "Median": "middle", "High": "high"}.items():
         values = [getattr(shape, key) if shape.low < shape.high else None for shape in shapes]
-        columns.append(Column(head, values, text.number, digits))
+        columns.append(Column(head, values, text.number, [shape.digits for shape in shapes]))
     caption = "Low and high enclose the central 95 % of a distribution, or all of an interval."
     return Table("variables", "Variables", columns, caption, most=40)
 
@@ -51,15 +50,8 @@ def _correlation(findings: Findings) -> Table:
     columns = [Column(head, [pair.between[side] for pair in pairs]) for side, head in enumerate(("Between", "And"))]
     for measure in (each for each in MEASURES if any(pair.measure == each for pair in pairs)):
         columns.append(Column(measure.capitalize(), [getattr(pair, measure) for pair in pairs], text.number))
-    return Table(
-        "correlation",
-        "Correlation",
-        columns,
-        "Other pairs are independent, unless one is in the other's parameters."
-        if findings.study.dependent
-        else "Other pairs are independent.",
-        narrow=True,
-    )
+    unless = ", unless one is a parameter of the other's distribution" * bool(findings.study.dependent)
+    return Table("correlation", "Correlation", columns, f"Other pairs are independent{unless}.", narrow=True)
 
 
 def fill(section: Section, findings: Findings) -> None:
@@ -71,5 +63,5 @@ def fill(section: Section, findings: Findings) -> None:
         section.add(_correlation, findings)
     if varying := findings.by_importance(name for name, spec in variables.items() if constant_value(spec) is None):
         order, ticks = ", the most important first" * bool(findings.influences), " Ticks mark the solver runs."
-        section.say(f"Densities and memberships{order}.{ticks * bool(findings.runs)}")
+        section.say(f"The figures show each variable's distribution{order}.{ticks * bool(findings.runs)}")
         section.gallery(_density, findings, varying, _SHOWN)

@@ -27,7 +27,7 @@ def _unit(findings: Findings, name: str) -> str | None:
 def _memberships(findings: Findings, name: str) -> Figure:
     curve = findings.results["interference"][name]["curve"]
     across = Axis(text.titled("Stress", _unit(findings, name)))
-    chart = Chart(across, Axis("Membership, degree", limits=(0, 1.05)), svg.HALF)
+    chart = Chart(across, Axis("Membership or degree", limits=(0, 1.05)), svg.HALF)
     chart.band(curve["x"], 0, laws.peaked(floats(curve["density"])), svg.PALE, "density of the peak", 0.35)
     chart.line(curve["x"], curve["stress"], svg.BLUE, "stress")
     chart.line(curve["x"], curve["strength"], svg.GREEN, "strength", DOTTED, 2.2)
@@ -43,10 +43,10 @@ def _convergence(findings: Findings, name: str) -> Figure:
     chart = Chart(across, Axis("Relative size", log=True), svg.HALF)
     chart.points(history["terms"], np.maximum(floats(history["change"]), _ROUNDING), svg.ORANGE, "last term")
     error = np.maximum(np.abs(floats(history["pf"]) / exact - 1), _ROUNDING)
-    chart.line(history["terms"], error, svg.BLUE, "distance from the quadrature")
+    chart.line(history["terms"], error, svg.BLUE, "error against quadrature")
     chart.level(findings.study.interference[name].tolerance, svg.GREY, "tolerance")
-    caption = f"It converged after {entry['terms']} terms."
-    caption = caption if entry["converged"] else "It did not converge, so Pf is the quadrature's."
+    caption = f"The series converged after {entry['terms']} terms."
+    caption = caption if entry["converged"] else "The series did not converge, so Pf is taken from the quadrature."
     return Figure(f"fourier-{name}", f"Fourier series of {name}", chart.drawing(), caption)
 
 
@@ -75,7 +75,7 @@ def _inputs(findings: Findings) -> Table:
         "Stress peak": [
             f"the response {p.response}" if isinstance(p, FromResponse) else laws.source_of(p) for p in peaks
         ],
-        "Its spread": [laws.written(spec.stress.spread) for spec in specs.values()],
+        "Spread below and above": [laws.written(spec.stress.spread) for spec in specs.values()],
         "Strength": [laws.described(spec.strength) for spec in specs.values()],
         "Unit": [_unit(findings, name) for name in specs],
         "Weights": [laws.written(spec.weights) for spec in specs.values()],

@@ -70,12 +70,14 @@ def _mode(findings: Findings, name: str) -> Figure:
         tail.level(pf, svg.INK, f"Pf {text.probability(pf)}", DOTTED)
     elif not remark:
         remark = f" Its Pf, {text.probability(pf)}, lies below this scale."
-    return Figure(f"limit-{name}", name, top.drawing(tail), f"Fails when {laws.condition(findings, name)}.{remark}")
+    return Figure(
+        f"limit-{name}", name, top.drawing(tail), f"This mode fails when {laws.condition(findings, name)}.{remark}"
+    )
 
 
 def _response(findings: Findings, name: str) -> Figure:
     top, tail, _ = _charts(findings, name, None, above=True)
-    return Figure(f"distribution-{name}", name, top.drawing(tail), "No failure mode limits this response itself.")
+    return Figure(f"distribution-{name}", name, top.drawing(tail), "No failure mode sets a limit on this response.")
 
 
 def _compared(findings: Findings) -> list[str]:
@@ -100,18 +102,21 @@ def _statistics(findings: Findings) -> Table:
     digits = [text.digits_for(entry["mean"], entry["std"]) for entry in entries]
     columns = [Column("Response", names), *[Column("Unit", units)] * any(units)]
     columns.append(Column("Mean", [entry["mean"] for entry in entries], text.number, digits))
-    columns.append(Column("Std", [entry["std"] for entry in entries], text.number))
+    columns.append(Column("Std", [entry["std"] for entry in entries], text.number, [3] * len(names)))
     columns += [Column(head, at(score), text.number, digits) for head, score in levels.items()]
-    return Table("responses", "Moments and quantiles", columns)
+    heavy = [name for name, entry in zip(names, entries, strict=True) if entry["sobol_scale"] != "response"]
+    caption = f"A few extreme values make up the mean and deviation of {text.listed(heavy)}, so go by the quantiles."
+    return Table("responses", "Moments and quantiles", columns, caption * bool(heavy))
 
 
 def fill(section: Section, findings: Findings) -> None:
     if not findings.responses:
         return
-    middles = " Interval variables are at their middles for the curve." * ("hybrid" in findings.results)
     section.say(
-        "Each response as simulated on its surrogate, with the failing tail on a log scale. A limit that is itself "
-        f"uncertain is shaded, and Pf then differs from where the curve crosses it.{middles}"
+        "Each response is simulated on its surrogate. The upper chart is its density, and the lower chart the tail on "
+        "its failing side. If a limit is itself uncertain it is shaded, and Pf differs from where the tail crosses it."
+        + " The curves have the interval variables at their midpoints."
+        * ("hybrid" in findings.results)
     )
     section.gallery(_mode, findings, _compared(findings), _SHOWN)
     section.gallery(_response, findings, _figures(findings)[len(_compared(findings)) :], _SHOWN)

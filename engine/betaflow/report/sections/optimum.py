@@ -7,8 +7,8 @@ import numpy as np
 
 from betaflow.arrays import Array
 from betaflow.calibration import CONFIDENCE
-from betaflow.report import text
-from betaflow.report.blocks import Column, Figure, Section, Table
+from betaflow.report import text, wording
+from betaflow.report.blocks import INTERVAL, Column, Figure, Section, Table, columns_of
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import Chart
 from betaflow.report.drawing.scales import Axis, floats
@@ -27,9 +27,7 @@ def _objective(findings: Findings) -> str:
 
 
 def _in_words(findings: Findings, found: Optimum) -> str:
-    units = {name: spec.unit for name, spec in findings.design_variables.items()}
-    sizes = [f"{name} = {text.measured(_number(value), units[name])}" for name, value in found["design"].items()]
-    return f"{text.listed(sizes, 30)} (objective {_number(found['objective'])})"
+    return wording.design(findings.design_variables, found)
 
 
 def headline(findings: Findings) -> str:
@@ -48,9 +46,9 @@ def next_steps(findings: Findings) -> Iterator[str]:
     if not optimum["feasible"]:
         yield "Widen the design ranges, reduce the scatter that drives failure, or relax a target or a constraint."
     elif not (cautious := optimum["cautious"]):
-        yield "The estimates meet the targets, but no design was found whose whole intervals do. More runs narrow them."
+        yield "No design was found that meets the targets with 95 % confidence. More runs would narrow the intervals."
     elif cautious["design"] != optimum["design"]:
-        yield f"For the whole intervals to meet the targets, take the cautious design: {_in_words(findings, cautious)}."
+        yield f"To meet the targets with 95 % confidence, take the cautious design: {_in_words(findings, cautious)}."
     if hoped := optimum["unexplored"]:
         yield f"The runs do not rule out a better design near {_in_words(findings, hoped)}. More runs would tell."
 
@@ -59,22 +57,26 @@ def _design(findings: Findings, optimum: Optimum) -> Table:
     specs, designs = findings.design_variables, {"Chosen": optimum, "Cautious": optimum["cautious"]}
     offered = [(", " if s.is_stock else " to ").join(map(text.as_given, s.values)) for s in specs.values()]
     columns = [Column("Variable", [*(text.titled(name, s.unit) for name, s in specs.items()), "Objective"])]
-    columns.append(Column("Choice", [*offered, _objective(findings)]))
+    columns.append(Column("Range or formula", [*offered, _objective(findings)]))
     for head, found in designs.items():
         columns += [Column(head, [*map(found["design"].get, specs), found["objective"]], _number)] if found else []
-    caption = "The chosen design's estimates meet the targets, and the cautious design's whole intervals do."
-    return Table("design", "Design", columns, caption * bool(optimum["cautious"]), most=31, narrow=True)
+    caption = "The chosen design meets the targets with its estimates of Pf, the cautious one with its 95 % intervals."
+    return Table(
+        "design", "Design", columns, caption * bool(optimum["cautious"] and optimum["feasible"]), most=31, narrow=True
+    )
 
 
 def _targets(optimum: Optimum) -> Table:
-    targets = optimum["targets"]
-    states = ["missed" if not t["met"] else "binds" if n in optimum["binding"] else "met" for n, t in targets.items()]
-    columns = [Column("Target", list(targets))]
-    columns += [Column("Allowed Pf", [each["allowed_pf"] for each in targets.values()], text.probability)]
-    columns += [Column("Pf", [each["pf"] for each in targets.values()], text.probability)]
-    columns += [Column("95 % interval", [text.span(*each["interval"]) for each in targets.values()])]
-    caption = "A target binds if the design would be better without it."
-    return Table("targets", "Targets", [*columns, Column("State", states)], caption, narrow=True)
+    rows = [
+        each
+        | {"name": name, "low": each["interval"][0], "high": each["interval"][1]}
+        | {"state": "missed" if not each["met"] else "active" if name in optimum["binding"] else "met"}
+        for name, each in optimum["targets"].items()
+    ]
+    layout = ("Allowed Pf", "allowed_pf", text.probability), ("Pf", "pf", text.probability), *INTERVAL
+    columns = columns_of(rows, ("Target", "name", None), *layout, ("State", "state", None))
+    caption = "An active target is met, and limits the design: the objective would be better without it."
+    return Table("targets", "Targets", columns, caption * bool(optimum["binding"]), narrow=True)
 
 
 def _price(findings: Findings, optimum: Optimum) -> Figure | None:
@@ -88,8 +90,10 @@ def _price(findings: Findings, optimum: Optimum) -> Figure | None:
     chart.points(beta[supported], objective[supported], svg.BLUE, "supported by the runs", "disc")
     chart.points(beta[~supported], objective[~supported], svg.ORANGE, "not supported", "diamond")
     chart.upright(text.index_of(min(t["allowed_pf"] for t in optimum["targets"].values())), svg.RED, "target")
-    caption = "The best design for each target, on the surrogates. " + "All targets move together. " * several
-    caption += "A point is not supported where their error in Pf exceeds 25 %. Run that target to get a verdict."
+    caption = "Each point is the best design for another target, as found on the surrogates."
+    caption += " The β of all targets moves by the same amount." * several
+    if not supported.all():
+        caption += " A point is not supported if the surrogates' error in Pf exceeds 25 %; run its target to be sure."
     if beyond := [text.beta(each["beta"]) for each in optimum["price"] if not each["feasible"]]:
         caption += f" No design was found for β = {text.listed(beyond)}."
     return Figure("price", "The price of reliability", chart.drawing(), caption)
@@ -121,11 +125,11 @@ def _region(findings: Findings, optimum: Optimum, region: Mapping[str, Any]) -> 
     reserve, error, allowed = (floats(region[key]).reshape(len(axes[0]), -1) for key in ("reserve", "error", "allowed"))
     x, chosen = _edges(axes[0]), [optimum["design"][name] for name in names]
     y = _edges(axes[1]) if len(axes) > 1 else np.array([-_SHOWN_RESERVE, _SHOWN_RESERVE])
-    up = Axis(titles[1] if len(axes) > 1 else "β less the target's", limits=(y[0], y[-1]))
+    up = Axis(titles[1] if len(axes) > 1 else "β above the target", limits=(y[0], y[-1]))
     chart = Chart(Axis(titles[0], limits=(x[0], x[-1])), up, svg.HALF)
     doubtful = (allowed > 0) & (np.abs(reserve) < CONFIDENCE * error)
     _shade(chart, x, y, (allowed > 0) & (reserve >= 0) & ~doubtful, svg.GREEN, "feasible")
-    _shade(chart, x, y, doubtful, svg.ORANGE, "the runs cannot tell")
+    _shade(chart, x, y, doubtful, svg.ORANGE, "uncertain")
     _shade(chart, x, y, allowed == 0, svg.PALE, "breaks a constraint")
     if len(axes) == 1:
         chart.line(axes[0], reserve[:, 0], svg.BLUE)
@@ -135,7 +139,8 @@ def _region(findings: Findings, optimum: Optimum, region: Mapping[str, Any]) -> 
         if findings.runs and findings.runs.inputs.keys() >= set(names):
             chart.points(findings.runs.inputs[names[0]], findings.runs.inputs[names[1]], svg.GREY, "solver runs")
         chart.points(chosen[0], chosen[1], svg.RED, "chosen", "diamond")
-    return Figure("feasible-region", "Feasible region", chart.drawing(), "By simulation on the surrogates.")
+    caption = "The designs on this grid were simulated on the surrogates. Those without a colour miss a target."
+    return Figure("feasible-region", "Feasible region", chart.drawing(), caption)
 
 
 def fill(section: Section, findings: Findings) -> None:

@@ -20,7 +20,7 @@ def _together(outcomes: Outcomes, *modes: str) -> float:
 
 
 def _combination(outcome: dict[str, Any]) -> str:
-    return " + ".join(outcome["failed"]) + " alone" * (len(outcome["failed"]) == 1)
+    return " and ".join(outcome["failed"]) + " alone" * (len(outcome["failed"]) == 1)
 
 
 def _comparison(findings: Findings, outcomes: Outcomes) -> Paragraph:
@@ -37,13 +37,13 @@ def _comparison(findings: Findings, outcomes: Outcomes) -> Paragraph:
 
 def _combinations(outcomes: Outcomes) -> Figure:
     shown, whole = outcomes[:_ROWS], _together(outcomes)
-    axis = percentages("Share of all failures of modes", 100 * shown[0]["probability"] / whole)
+    axis = percentages("Share of the cases in which a mode fails", 100 * shown[0]["probability"] / whole)
     chart = ranking([_combination(each) for each in shown], axis, svg.HALF)
     for row, each in enumerate(shown):
         colour = svg.BLUE if len(each["failed"]) == 1 else svg.SKY
         bar(chart, row, 100 * each["probability"] / whole, text.probability(each["probability"]), colour)
-    more = f" The likeliest {_ROWS} of {len(outcomes):,}." * (len(outcomes) > _ROWS)
-    caption = f"Exactly these modes fail, and no other. The labels are probabilities.{more}"
+    more = f" These are the likeliest {_ROWS} of {len(outcomes):,} combinations." * (len(outcomes) > _ROWS)
+    caption = f"Each bar is labelled with the probability that exactly these modes fail, and no other.{more}"
     return Figure("overlap", "Combinations of modes", chart.drawing(), caption)
 
 
@@ -54,8 +54,8 @@ def _pairs(findings: Findings, outcomes: Outcomes) -> Figure:
         [_together(found, other) / _together(found) if found and other != mode else None for other in modes]
         for mode, found in given.items()
     ]
-    more = f" The {len(modes)} likeliest modes." * (len(findings.modes) > len(modes))
-    caption = f"When the row's mode fails, how often the column's does too.{more}"
+    more = f" These are the {len(modes)} likeliest modes." * (len(findings.modes) > len(modes))
+    caption = f"Each cell is the probability that the column's mode fails, given that the row's mode does.{more}"
     return Figure("overlap-pairs", "Pairs of modes", matrix(modes, modes, shares), caption)
 
 

@@ -39,18 +39,20 @@ def _locations(findings: Findings, name: str) -> Table:
         Column("to", [row["interval"][1] for row in rows], text.probability),
         Column("Share of the mode", [row["pf"] / whole["pf"] for row in rows], text.percent),
     ]
-    caption = "The probability that each place passes the limit. Several may do so at once, so the shares overlap."
-    caption += " The mode is doubtful, and so are these." * (whole["verdict"] == "doubtful")
-    return Table(f"locations-{name}", f"Where {name} fails", columns, caption, _SHOWN)
+    caption = "Pf is the probability of passing the limit at that place. Several places may fail at once, so the "
+    caption += "shares can add up to more than 100 %."
+    caption += " The mode is doubtful, and so are these figures." * (whole["verdict"] == "doubtful")
+    return Table(f"locations-{name}", f"Likeliest places of the mode {name}", columns, caption, _SHOWN)
 
 
 def _peaks(findings: Findings, name: str) -> Table | None:
     if not (rows := findings.results["peaks"][name]):
         return None
-    columns = [Column("Run", [row["run"] for row in rows]), Column("Peak", [row["value"] for row in rows], text.number)]
+    peak = text.titled("Peak", findings.response_unit(findings.study.failure_modes[name].response))
+    columns = [Column("Run", [row["run"] for row in rows]), Column(peak, [row["value"] for row in rows], text.number)]
     caption = (
-        "The runs nearest the limit. Single places have no Pf here: the mesh changes from run to run, the peak moves "
-        "too much, the field is too large, or no sample fails."
+        "These are the runs nearest the limit. No Pf can be given for single places, because the mesh changes from run "
+        "to run, the peak moves too much, the field is too large, or no sample fails."
     )
     return Table(f"peaks-{name}", f"Where the runs peak for {name}", columns + _place_columns(rows), caption)
 
@@ -72,9 +74,9 @@ def _figure(name: str, mesh: Mesh, found: Mapping[str, Any], rows: Sequence[Mapp
         marks = [next(iter(mesh.points[mesh.node_ids == row["id"]]), None) for row in rows]
     known = marks[: next((at for at, mark in enumerate(marks) if mark is None), len(marks))]
     drawing = probability_map(mesh, pf, known, svg.FULL)
-    caption = "Each element has the colour of its likeliest place. The rings give the ranks of the table, also where "
-    caption += "a place lies inside the part or behind it."
-    return Figure(f"map-{name}", f"Map of {name}", drawing, caption) if drawing else None
+    caption = "Each element has the colour of its likeliest place to fail. The numbered rings are ranks in the table, "
+    caption += "and are also drawn where a place lies inside the part or behind it."
+    return Figure(f"map-{name}", f"Map of Pf for the mode {name}", drawing, caption) if drawing else None
 
 
 def _vtu(name: str, mesh: Mesh, found: Mapping[str, Any]) -> Attachment:

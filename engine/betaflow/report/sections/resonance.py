@@ -19,7 +19,7 @@ _SERIES = [(svg.BLUE, None), (svg.ORANGE, DASHED), (svg.GREEN, DOTTED), (svg.PIN
 def _bands(findings: Findings, name: str) -> Figure:
     entry, given = findings.results["resonance"][name], findings.study.resonance[name].frequency
     curve, margin, unit = entry["curve"], entry["margin"], findings.frequency_unit(name)
-    vertical = Axis("Membership, probability", limits=(0, 1.16), ticks=[(0, "0"), (0.5, "0.5"), (1, "1")])
+    vertical = Axis("Membership or probability", limits=(0, 1.16), ticks=[(0, "0"), (0.5, "0.5"), (1, "1")])
     chart = Chart(Axis(text.titled("Frequency", unit)), vertical, svg.HALF)
     for band in entry["bands"]:
         chart.band([band["low"] - margin, band["high"] + margin], -1, 2, svg.ORANGE, "excitation (95 %) ± margin", 0.2)
@@ -33,15 +33,15 @@ def _bands(findings: Findings, name: str) -> Figure:
     chart.band(x, 0, height, svg.BLUE)
     chart.line(x, height, svg.BLUE, "natural frequency")
     chart.line(curve["frequency"], curve["resonance"], svg.RED, "chance of resonance", DASHED)
-    caption = (
-        f"Pf {text.probability(entry['pf'])}. The dashed curve is the chance that a part of that frequency resonates."
-    )
+    caption = "The dashed curve is the probability that a part with that natural frequency resonates."
     if trend := entry.get("trend"):
+        driver, per = trend["variable"], findings.variable_unit(trend["variable"])
         caption += (
-            f" The frequency moves with {trend['variable']}, by {text.number(trend['slope'], 3)} per unit; it is shown "
-            f"at {text.number(trend['at'])}, and the bands allow for that."
+            f" The frequency changes by {text.measured(text.number(trend['slope'], 3), unit)} per {per or 'unit'} of "
+            f"{driver}. It is drawn at {driver} = {text.measured(text.number(trend['at']), per)}, and the bands allow "
+            "for that trend."
         )
-    return Figure(f"resonance-{name}", name, chart.drawing(), caption)
+    return Figure(f"resonance-{name}", f"Frequency and excitation of {name}", chart.drawing(), caption)
 
 
 def _results(findings: Findings) -> Table:
@@ -52,7 +52,7 @@ def _results(findings: Findings) -> Table:
     columns = columns_of(
         rows,
         ("Resonance", "name", None),
-        ("Reliability", "reliability", text.precise),
+        ("Reliability", "reliability", lambda value: text.reliability(1 - value)),
         ("Pf by quadrature", "pf_quadrature", text.probability),
         ("Pf by sampling", "sampled", text.probability),
         ("Pf without fuzziness", "pf_random", text.probability),
@@ -60,7 +60,8 @@ def _results(findings: Findings) -> Table:
         ("Fuzzy degree", "fuzzy_degree", text.number),
         ("Unit", "unit", None),
     )
-    return Table("resonance", "Results and their cross-checks", columns)
+    caption = "The fuzzy degree is the area between the frequency's membership and the nearest crisp set."
+    return Table("resonance", "Results and their cross-checks", columns, caption)
 
 
 def _inputs(findings: Findings) -> Table:
@@ -72,7 +73,12 @@ def _inputs(findings: Findings) -> Table:
             excitation = f"orders {laws.written(spec.excitation.orders)} of {excitation}"
         law = _setting(spec.cut_set.model_dump(exclude_none=True)) if spec.cut_set else None
         rows.append({"name": name, "frequency": frequency, "excitation": excitation, "law": law})
-    heads = {"Resonance": "name", "Natural frequency": "frequency", "Excitation": "excitation", "Within a cut": "law"}
+    heads = {
+        "Resonance": "name",
+        "Natural frequency": "frequency",
+        "Excitation": "excitation",
+        "Distribution within an α-cut": "law",
+    }
     return Table("resonance-inputs", "Inputs", columns_of(rows, *((head, key, None) for head, key in heads.items())))
 
 
@@ -109,16 +115,16 @@ def _sweep(findings: Findings, name: str) -> Figure | None:
         x, y = np.array([(steps[along].index(_setting(row[along])), row["pf"]) for row in members]).T
         chart.line(x, y, colour, key, dash)
         chart.points(x, y, colour)
-    more = f" The first {len(_SERIES)} of {len(series)} lines." * (len(series) > len(_SERIES))
-    caption = f"The values of {along} are evenly spaced here, whatever their size.{more}"
+    more = f" These are the first {len(_SERIES)} of {len(series)} lines." * (len(series) > len(_SERIES))
+    caption = f"The values of {along} are drawn evenly spaced, not to scale.{more}"
     return Figure(f"sweep-{name}", f"Sweep of {name}", chart.drawing(), caption)
 
 
-def _sweep_table(findings: Findings, name: str) -> Table | None:
+def _sweep_table(findings: Findings, name: str) -> Table:
     rows, keys = _swept(findings, name)
     columns = [Column(key, [r[key] if isinstance(r[key], float) else _setting(r[key]) for r in rows]) for key in keys]
     columns += [Column(key, [row[key] for row in rows]) for key in ("reliability", "pf", "fuzzy_degree")]
-    return Table(f"sweep-{name}", f"Sweep of {name}", columns, most=0) if rows else None
+    return Table(f"sweep-{name}", f"Sweep of {name}", columns, most=0)
 
 
 def fill(section: Section, findings: Findings) -> None:

@@ -5,8 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from betaflow.report import text
-from betaflow.report.answer import METHODS
+from betaflow.report import text, wording
 from betaflow.report.blocks import Column, Figure, Paragraph, Section, Table, columns_of
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import Chart
@@ -16,7 +15,7 @@ from betaflow.report.findings import Findings, Runs
 _MARKS = {"earlier": (svg.GREY, "dot"), "design": (svg.BLUE, "dot"), "refinement": (svg.ORANGE, "triangle")}
 
 
-def _roles(findings: Findings) -> Table | None:
+def _roles(findings: Findings) -> Table:
     rows = [
         {"name": name, "read": "yes" if role["read_by_solver"] else "no", "evidence": role["evidence"]}
         for name, role in findings.results.get("roles", {}).items()
@@ -24,31 +23,37 @@ def _roles(findings: Findings) -> Table | None:
     columns = columns_of(
         rows, ("Variable", "name", None), ("Solver reads it", "read", None), ("Evidence", "evidence", None)
     )
-    caption = "What the solver does not read is applied to its results exactly, and costs no run."
-    return Table("roles", "Variables that are used after the solver", columns, caption) if rows else None
+    caption = (
+        "These variables also appear outside the solver, as in a limit. One that the solver does not read is applied "
+        "exactly to its results, and costs no run."
+    )
+    return Table("roles", "Which variables the solver reads", columns, caption)
 
 
 def _overview(findings: Findings, runs: Runs) -> Paragraph:
-    given = findings.study.solver is not None and findings.study.solver.kind == "table"
     counts, failed = Counter(runs.origins), int(runs.failed.sum())
     solver = findings.results.get("reliability", {}).get("solver", {})
-    remote = solver.get("remote", 0)
+    method, second = wording.second_method(findings.results)
+    source = "The table has" if findings.study.is_table else "The design is a Latin hypercube of"
+    sentences = [
+        (counts["design"], f"{source} {{}} in {text.counted(len(runs.inputs), 'input')}."),
+        (counts["earlier"], "This study reuses {} from earlier questions."),
+        (counts["refinement"], "Refinement added {}, near the limits and in search of other ways to fail."),
+        (solver.get("for_curves"), "The curves took {} more."),
+        (solver.get("paired"), "Finding out which variables the solver reads involved {}."),
+        (solver.get("remote"), "Far from this question lie {} of earlier ones, used only if that improves a fit."),
+        (second and second["solver"]["runs"], f"The {method} method made {{}} of its own."),
+        (max(failed, solver.get("failed", 0)), "The solver failed in {}."),
+        (solver.get("collapsed"), "In {}, that counts as a failure of the part."),
+    ]
+    told = [sentence.format(text.counted(count, "run")) for count, sentence in sentences if count]
     return Paragraph(
-        f"The {'table' if given else 'design is a Latin hypercube that'} has {text.counted(counts['design'], 'run')} "
-        f"in {text.counted(len(runs.inputs), 'input')}. "
-        + f"{counts['earlier']:,} more were there already. " * (counts["earlier"] > 0)
-        + f"Refinement added {counts['refinement']:,}, near the limits and as probes for other ways to fail. "
-        * (counts["refinement"] > 0)
-        + f"{remote:,} earlier runs lie far from this question, and serve only where they improve a fit. "
-        * (remote > 0)
-        + (f"{failed:,} failed." if failed else "None failed.")
-        + f" {solver.get('collapsed', 0):,} of those count as failures of the part." * bool(solver.get("collapsed"))
-        + "".join(
-            f" The {method.replace('_', ' ')} method made {entry['solver']['runs']:,} runs of its own."
-            for method, entry in findings.results.get("hybrid", {}).items()
-            if method in METHODS
-        )
+        " ".join(told) + " No run failed." * (not (failed or solver.get("failed") or _failed_apart(second)))
     )
+
+
+def _failed_apart(second: wording.Entry) -> list[wording.Entry]:
+    return second["solver"]["failures"] if second else []
 
 
 def _telling_inputs(findings: Findings, runs: Runs) -> list[str]:
@@ -72,9 +77,10 @@ def _design(findings: Findings, runs: Runs, pair: tuple[str, str], number: int, 
     chart = Chart(Axis(text.titled(first, findings.variable_unit(first))), Axis(text.titled(second, unit)), width, 210)
     for origin, (colour, shape) in _MARKS.items():
         own = ~runs.failed & (np.array(runs.origins) == origin)
-        chart.points(x[own], y[own], colour, origin, shape)
+        key = "table" if origin == "design" and findings.study.is_table else origin
+        chart.points(x[own], y[own], colour, f"{key} runs", shape)
     floor = np.full(len(x), np.nanmin(y)) if alone else y
-    chart.points(x[runs.failed], floor[runs.failed], svg.INK, "failed", "cross")
+    chart.points(x[runs.failed], floor[runs.failed], svg.INK, "failed runs", "cross")
     return Figure(f"design-{number}", f"{second} against {first}", chart.drawing())
 
 
@@ -83,15 +89,20 @@ def _failures(findings: Findings, runs: Runs) -> Table | None:
         {"run": runs.ids[at], "reason": runs.failures[at], "log": runs.logs[at]}
         for at in np.flatnonzero(runs.failed).tolist()
     ]
-    for method in (key for key in METHODS if key in findings.results.get("hybrid", {})):
-        failures = findings.results["hybrid"][method]["solver"]["failures"]
-        rows += [failure | {"run": f"{method.replace('_', ' ')} method"} for failure in failures]
+    method, second = wording.second_method(findings.results)
+    rows += [{**failure, "run": f"{method} method"} for failure in _failed_apart(second)]
     if not rows:
         return None
     ((reason, count),) = Counter(str(row["reason"]).splitlines()[0] for row in rows).most_common(1)
-    caption = f"{count:,} share the reason “{reason[:200]}”. " * (count > 1 and len(rows) > 12)
+    caption = f"{count:,} runs share the reason “{reason[:200]}”. " * (count > 1 and len(rows) > 12)
     columns = columns_of(rows, ("Run", "run", None), ("Why it failed", "reason", None), ("Log", "log", None))
-    return Table("failed-runs", "Failed runs", columns, f"{caption}Their inputs are in the table of all runs.", most=12)
+    return Table(
+        "failed-runs",
+        "Failed runs",
+        columns,
+        f"{caption}The inputs of failed runs are in the table of all runs.",
+        most=12,
+    )
 
 
 def _all_runs(runs: Runs) -> Table:
