@@ -155,7 +155,9 @@ def test_a_workbook_marks_its_run_outs(load, tmp_path):
     [
         ("id,a\n1,3\n2,>9\n3,4\n4,5\n", "", "line 3: '>9' in a is not a number. Write a run-out"),
         ("id,a,s\nA,about 3,x\nB,4,x\nC,5,x\nD,6,x\n", ", column: a", "'about 3'.* is not a number"),
-        ("a\n>9\n3\n4\n5\n", "", "only a bound"),
+        ("a\n>9\n3\n4\n5\n", "", "line 2: '>9' in a is not a number. Write a run-out"),
+        ("a\n>9\n\n3\n4\n5\n", "", "only a bound"),
+        ("a\nabout 3\n3\n4\n5\n", "", "line 2: 'about 3' in a is not a number"),
         ("a\n3\n4\n5\nbroken\n6\n7\n", "", "cuts the values|not a number"),
         ("x,y\n1,3\n2,4\n3,5\n", "", "several columns: x, y"),
         ("x,y\n1,3\n2,4\n3,5\n", ", column: z", "no column 'z'"),

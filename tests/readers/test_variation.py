@@ -122,6 +122,31 @@ def test_shifted_cells_are_refused(read, text):
         read(text)
 
 
+@pytest.mark.parametrize("cell", ["NaN", "#N/A", '""', "n/a", "failed", "no convergence", "about 350", "350*", ">400"])
+@pytest.mark.parametrize("row", [0, 1, 3])
+@pytest.mark.parametrize("options", [{}, {"separator": ","}])
+def test_a_single_column_keeps_a_row_without_a_number(read, cell, row, options):
+    cells = ["351.5", "362.5", "340.1"]
+    (table,) = read("\n".join(["stress", *cells[:row], cell, *cells[row:]]), **options)
+    assert_array_equal(table.column("stress").values, np.insert(np.array(cells, dtype=float), row, np.nan))
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "rows"),
+    [
+        ("NaN\n1.5\n2.5", "column 1", 3),
+        (">400\n1.5\n2.5", "column 1", 3),
+        ("a\n1.5\n*****\n2.5", "a", 3),
+        ("failed\n0\n1", "failed", 2),
+        ("Results\nerror\n1.5\n2.5", "error", 2),
+        ("Results\nstrength at 400 C\n351\n362", "strength at 400 C", 2),
+        ("a\n*****\n1.5\n2.5\n*****", "a", 2),
+    ],
+)
+def test_names_rules_and_cells_of_a_single_column_are_told_apart(read, text, name, rows):
+    assert [(table.names, table.rows) for table in read(text)] == [([name], rows)]
+
+
 def test_a_second_title_does_not_hide_rows(read):
     tables = read("t u\n0 1\n1 2\nSecond load case here\n0 5\n1 6\n")
     with pytest.raises(InputError, match="2 tables"):

@@ -11,6 +11,7 @@ from betaflow.readers.lines import Line
 from betaflow.readers.listings import MESSAGE, SPACED_OUT, fill_blanks, listing_header
 from betaflow.readers.names import unit_row
 from betaflow.readers.numbers import is_number, parse_number
+from betaflow.readers.single_column import NEVER_A_NAME
 
 
 @dataclass
@@ -31,7 +32,7 @@ class Draft:
 
 def _width(block: Block, listing: bool) -> int:
     if not listing:
-        return max(max(at for at, cell in enumerate(row.cells, 1) if cell) for row in block.rows[:50])
+        return max((at for row in block.rows[:50] for at, cell in enumerate(row.cells, 1) if cell), default=1)
     counts = Counter(len(row.cells) for row in block.rows[:200])
     return max(counts, key=lambda width: (counts[width], width))
 
@@ -51,7 +52,7 @@ def _header(block: Block, listing: bool) -> Header:
 
 def _lift_header(block: Block, listing: bool) -> None:
     """Headers may hold numbers, as in `time,101,102`, and so may units. Their text over numbers gives them away."""
-    while len(block.rows) > 1:
+    while len(block.rows) > 1 and not NEVER_A_NAME.fullmatch(block.rows[0].text.strip()):
         first, rest = block.rows[0], block.rows[1:6]
         columns = zip(first.cells, *(row.cells for row in rest), strict=False)
         if not any(is_text(top) and all(map(is_value, cells)) for top, *cells in columns):

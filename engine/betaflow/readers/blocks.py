@@ -1,12 +1,12 @@
 """From lines to blocks: rows of data, each with the text that stands above it."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from betaflow.readers.cells import strip_unit
 from betaflow.readers.lines import Line
 from betaflow.readers.numbers import is_missing, is_number
+from betaflow.readers.single_column import cells_without_numbers
 
 _ONLY_NUMBERS = re.compile(r"[\s,;|]*[-+]?\.?\d[-+\d\s.,;|eE]*")
 _RULE = re.compile(r"[-=_+|:~\s,;]*+")
@@ -77,9 +77,8 @@ def _is_listed_row(line: Line, last: Line | None) -> bool:
     texts = sum(map(is_text, cells))
     if not any(map(is_number, cells)):
         return last is not None and len(cells) == len(last.cells) and _is_failed_row(line, last)
-    if any(cell[-1:] in ("=", ":") or cell in ("PAGE", "@Loc") for cell in cells if cell) and not _follows_numbers(
-        line, last
-    ):
+    is_prose = any(cell[-1:] in ("=", ":") or cell in ("PAGE", "@Loc") for cell in cells)
+    if is_prose and not _follows_numbers(line, last):
         return False
     if is_text(cells[0]):
         spoilt = texts == 1 and any(map(str.isdigit, cells[0]))  # such as ~12
@@ -101,13 +100,16 @@ def _is_row(line: Line, last: Line | None, listing: bool) -> bool:
     return last is None or not (is_text(line.cells[0]) and is_value(last.cells[0]) and 2 * filled <= len(last.cells))
 
 
-def find_blocks(lines: Iterable[Line], listing: bool) -> list[Block]:
+def find_blocks(lines: list[Line], listing: bool) -> list[Block]:
     """`listing` says that spaces set the columns apart. Blank lines alone end no block, unless the width changes."""
     blocks: list[Block] = []
     above: list[Line] = []
     last: Line | None = None  # the row before, while nothing but blank lines and comments has followed it
+    lone_cells = cells_without_numbers(lines)
     for line in lines:
-        if not (line.cells and not line.comment and _ONLY_NUMBERS.fullmatch(line.text) and is_number(line.cells[0])):
+        if line.number in lone_cells:
+            line.cells = line.cells if len(line.cells) == 1 else [line.text.strip()]
+        elif not (line.cells and not line.comment and _ONLY_NUMBERS.fullmatch(line.text) and is_number(line.cells[0])):
             if line.comment or is_blank(line):
                 above.append(line)
                 continue
