@@ -18,7 +18,7 @@ from betaflow.fault_tree.building import build
 from betaflow.fault_tree.dependence import Dependence
 from betaflow.fault_tree.events import Events
 from betaflow.fault_tree.model import load_model
-from betaflow.fault_tree.tree import Gate, Tree
+from betaflow.fault_tree.tree import LogicGate, Tree
 from betaflow.fault_tree.writing import open_psa_text
 from betaflow.stages.fault_tree import analyse
 from betaflow.study.fault_tree import FaultTree
@@ -34,9 +34,9 @@ def generated(width: int, seed: int) -> str:
         names = [f"g{layer}_{index}" for index in range(len(below) // 2)]
         for index, name in enumerate(names):
             near = below[max(2 * index - 3, 0) : 2 * index + 5]
-            gates[name] = Gate(kind, tuple(rng.sample(near, 4 if kind == "at_least" else 3)), 2)
+            gates[name] = LogicGate(kind, tuple(rng.sample(near, 4 if kind == "at_least" else 3)), 2)
         below = names
-    tree = Tree("top", gates | {"top": Gate("or", tuple(below))})
+    tree = Tree("top", gates | {"top": LogicGate("or", tuple(below))})
     return open_psa_text(tree, [10 ** rng.uniform(-4, -2) for _ in tree.events], {})
 
 
@@ -71,7 +71,9 @@ def main() -> None:
         scratch = Path(name)
         for width in () if sys.argv[1:] else (100, 150, 200, 1000):
             (scratch / f"layers_{width:04}.xml").write_text(generated(width, width))
-        (least := scratch / "least.mef").write_text(open_psa_text(Tree("top", {"top": Gate("or", ("a",))}), [0.5], {}))
+        (least := scratch / "least.mef").write_text(
+            open_psa_text(Tree("top", {"top": LogicGate("or", ("a",))}), [0.5], {})
+        )
         start_up = min(scram(least)[0] for _ in range(3))
         for path in sorted(Path(sys.argv[1] if sys.argv[1:] else scratch).glob("*.xml")):
             print(compare(path, scratch / "out", start_up), flush=True)

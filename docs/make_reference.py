@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from betaflow.files import write_text
-from betaflow.study import loading
+from betaflow.study import loading, yaml_text
 from betaflow.study.model import Study
 
 ROOT = Path(__file__).parents[1]
@@ -13,8 +13,12 @@ OPENING = f"""# Study reference
 
 <!-- Written by `make reference` from engine/betaflow/study. Edit the docstrings there. -->
 
-A study is one YAML file. Paths in it are relative to it. `1e6` is a number. Unknown and duplicate keys are errors.
-It may be up to {loading.MAX_BYTES >> 20} MiB, and nest up to {loading.MAX_DEPTH} deep.
+A study is one YAML file, and this page lists every key that it may hold. Paths are relative to the study file.
+`1e6` is read as a number. An unknown or repeated key is an error. The file may be up to {loading.MAX_BYTES >> 20} MiB
+in size, and its sections may nest up to {yaml_text.MAX_DEPTH} deep.
+
+In the column Takes, a link leads to the keys of a subsection. "names, each with …" means that you choose the keys
+yourself, as under `variables`.
 
 For completion and checks in an editor, point its YAML plugin at
 [workflow/study.schema.json](../workflow/study.schema.json), for example with this first line:
@@ -27,32 +31,40 @@ _TYPES = {"string": "text", "integer": "whole number", "boolean": "true or false
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 
 
+def _grouped(kind: str) -> str:
+    return f"({kind})" if " or " in kind else kind
+
+
 def _kind(node: dict[str, Any], found: list[str]) -> str:
     """A type in words. The sections that it refers to are added to `found`."""
     if reference := node.get("$ref"):
         found += [name] if (name := reference.rpartition("/")[2]) not in found else []
         return f"[{name}](#{name.lower()})"
+    if node.get("format") == "expression":
+        return "expression"
     if choices := node.get("enum") or ([node["const"]] if "const" in node else None):
-        return ", ".join(f"`{choice}`" for choice in choices)
+        return ", ".join(f"`{str(choice).lower() if choice is True else choice}`" for choice in choices)
     if options := node.get("anyOf") or node.get("oneOf"):
         return " or ".join(dict.fromkeys(_kind(option, found) for option in options if option.get("type") != "null"))
     if "prefixItems" in node:
         return f"[{', '.join(_kind(item, found) for item in node['prefixItems'])}]"
     if node.get("items"):
-        return f"list of ({_kind(node['items'], found)})"
+        return f"list of {_grouped(_kind(node['items'], found))}"
     if isinstance(values := node.get("additionalProperties"), dict):
-        return f"name: ({_kind(values, found)})"
-    bounds = [f"{sign} {node[key]:g}" for key, sign in _BOUNDS.items() if key in node]
-    return " ".join([_TYPES.get(node.get("type"), "any"), ", ".join(bounds)]).strip()
+        return f"names, each with {_grouped(_kind(values, found))}"
+    bounds = [f"{sign} {node[key]:,.10g}" for key, sign in _BOUNDS.items() if key in node]
+    return " ".join([_TYPES.get(node.get("type"), "any"), " and ".join(bounds)]).strip()
 
 
 def _section(name: str, model: dict[str, Any], sections: dict[str, Any], found: list[str]) -> str:
     rows = ["| Key | Takes | Default | Meaning |", "|---|---|---|---|"]
-    for key, field in model.get("properties", {}).items():
+    required = model.get("required", ())
+    for key, field in sorted(model.get("properties", {}).items(), key=lambda item: item[0] not in required):
         default = "" if field.get("default") in (None, [], {}) else f"`{json.dumps(field['default'])}`".replace('"', "")
-        default = "required" if key in model.get("required", ()) else default
+        default = "required" if key in required else default
         section = sections.get(field.get("$ref", field.get("anyOf", [{}])[0].get("$ref", "")).rpartition("/")[2], {})
         meaning = field.get("description") or section.get("description", "").partition("\n")[0]
+        meaning = meaning or ("Selects this kind of solver." if key == "kind" else "")
         meaning = " ".join(meaning.split()).replace("|", "\\|")
         rows.append(f"| `{key}` | {_kind(field, found)} | {default} | {meaning} |")
     return "\n".join([f"## {name}", "", model.get("description", ""), "", *rows, ""])

@@ -1,6 +1,7 @@
 """The errors that reach users. Each message names the file, key or row, and the mend."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -18,6 +19,20 @@ class InputError(BetaflowError, ValueError):
 
 class RunError(BetaflowError):
     """The input is valid, but the run could not finish."""
+
+
+@contextmanager
+def about(place: object) -> Iterator[None]:
+    """Put a file or a key in front of the message of an InputError, and end that as a sentence."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}{'' if str(error).endswith(('.', '?')) else '.'}") from None
+
+
+def some(items: Sequence[str], most: int = 10) -> str:
+    """The first items, and how many more there are."""
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
 def suggest(name: str, known: Iterable[str], meanings: Mapping[str, str] | None = None) -> str:

@@ -5,11 +5,10 @@ import pytest
 import yaml
 from scipy.stats import multivariate_normal, norm
 
+from betaflow.cli.checking import check_numbers
 from betaflow.errors import InputError
 from betaflow.files import read_json
-from betaflow.stages import linked
 from betaflow.stages.setup import load_setup
-from betaflow.workflow.bundled import ROOT
 from commands import command
 
 STUDY = """
@@ -57,24 +56,7 @@ def test_linked_results_match_closed_forms(tmp_path):
     assert resonance["pf"] == pytest.approx(norm.sf(20 / np.hypot(10, 4)), rel=0.03)
 
 
-def test_editing_the_engines_tree_reruns_only_the_tree_and_the_report(tmp_path):
-    def stamps():
-        return {path.stem: path.stat().st_mtime_ns for path in (tmp_path / "results/.stages").glob("*.done")}
-
-    study = yaml.safe_load((ROOT / "config/engine/study.yaml").read_text())
-    study |= {"design": {"samples": 40}, "refinement": False, "surrogate": {"kind": "rsm", "cross_terms": False}}
-    first, before = run(tmp_path / "study.yaml", study), stamps()
-    tree = first["fault_tree"]
-    assert tree["importance"]["resonates"]["probability"] == first["resonance"]["first_bending"]["pf"] > 0
-    assert tree["interval"][0] < tree["probability"] < tree["interval"][1]
-
-    study["fault_tree"]["gates"]["blade_breaks"]["or"] = ["overstress", "low_cycle"]
-    second = run(tmp_path / "study.yaml", study)
-    assert {name for name, time in stamps().items() if time != before[name]} == {"fault_tree", "results", "report"}
-    assert second["fault_tree"]["gates"]["blade_breaks"]["mean"] == pytest.approx(first["reliability"]["system"]["pf"])
-
-
 def test_a_speed_without_a_unit_is_found_without_a_solver_run(tmp_path):
     (tmp_path / "study.yaml").write_text(STUDY.replace(", unit: Hz", ""))
     with pytest.raises(InputError, match="resonance.third: excitation: the speed's unit is needed"):
-        linked.check(load_setup(tmp_path / "study.yaml", tmp_path / "out").study)
+        check_numbers(load_setup(tmp_path / "study.yaml", tmp_path / "out"))

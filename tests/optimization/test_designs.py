@@ -181,6 +181,19 @@ def test_a_solver_may_read_nothing_but_the_design(tmp_path):
     assert "incomplete" not in (tmp_path / "out/report.html").read_text()
 
 
+def test_a_design_variable_may_be_the_speed_of_a_resonance(tmp_path):
+    sections = {"variables": {"t": {"design_values": [2, 3, 5], "unit": "Hz"}}, "refinement": False}
+    frequency, orders = {"distribution": "normal", "mean": 12, "std": 1}, {"speed": "t", "orders": [2]}
+    resonance = {"r": {"frequency": frequency, "excitation": orders, "margin": 1}}
+    with pytest.raises(InputError, match="the speed's unit is needed"):
+        check_numbers(load_setup(write(tmp_path, resonance=resonance, **sections), tmp_path / "out"))
+    orders["unit"] = "Hz"
+    check_numbers(load_setup(write(tmp_path, resonance=resonance, **sections), tmp_path / "out"))
+    results = run(tmp_path, resonance=resonance, design={"samples": 12}, surrogate="rsm", **sections)
+    assert results["optimum"]["design"] == {"t": 5}
+    assert results["resonance"]["r"]["pf"] == pytest.approx(stats.norm.cdf(-1) - stats.norm.cdf(-3))
+
+
 def test_the_best_of_several_local_optima_is_found(tmp_path):
     """Only the wave's crests are safe. The first is too low, and the second only just high enough."""
     optimum = run(

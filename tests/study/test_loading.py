@@ -1,10 +1,12 @@
 import itertools
 import random
 
+import jsonschema
 import pytest
 
 from betaflow.errors import InputError
 from betaflow.stages.setup import load_setup
+from betaflow.study.model import Study
 from betaflow.study.system import parse_system
 
 STUDY = """\
@@ -32,6 +34,20 @@ def test_exponents_are_numbers_and_a_limit_is_no_input(load):
     setup = load(STUDY + "simulation: {samples: 1e6}\n")
     assert (setup.study.variables["load"].mean, setup.study.simulation.samples) == (1000, 1_000_000)
     assert setup.roles.inputs == ["area", "load"]
+
+
+def test_one_sampled_level_has_no_standard_error_and_is_refused(load):
+    resonance = "resonance: {r: {frequency: 200, excitation: load, margin: 5, sampling: {levels: 1}}}"
+    with pytest.raises(InputError, match="sampling.levels: this should be greater than or equal to 2"):
+        load(STUDY + resonance)
+
+
+def test_the_schema_takes_a_single_read_and_name_and_knows_the_bounds():
+    schema = jsonschema.Draft202012Validator(Study.model_json_schema())
+    solver = {"kind": "command", "command": ["x"], "read": {"pattern": "(.*)", "as": "y"}}
+    assert schema.is_valid({"solver": solver})
+    for pf, is_valid in ((0.1, True), (1.5, False)):
+        assert schema.is_valid({"optimize": {"minimize": "y", "targets": {"system": {"pf": pf}}}}) == is_valid
 
 
 def test_names_that_old_yaml_takes_for_truth_values_stay_names(load):

@@ -4,11 +4,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from betaflow.cli.summary import role_line, table_lines
-from betaflow.errors import InputError, RunError
+from betaflow.errors import RunError, about
 from betaflow.solvers.attachments import check_program
 from betaflow.stages import layout
 from betaflow.stages.setup import Setup, derive_setup, load_setup
 from betaflow.stages.variants import require_curves, varied
+from betaflow.study.interference import FromResponse
 from betaflow.study.model import Study
 from betaflow.study.table import TableSolver
 from betaflow.workflow import folder
@@ -17,19 +18,33 @@ if TYPE_CHECKING:
     from betaflow.outputs import Run
 
 
+def _check_linked(study: Study) -> None:
+    """These analyses come after `optimize`, and see a design variable as a constant."""
+    from betaflow.stages.resonance import excitation_of
+    from betaflow.stages.sources import law_of
+
+    variables = study.variables | {name: spec.middle for name, spec in study.design_variables.items()}
+    for name, spec in study.resonance.items():
+        with about(f"resonance.{name}"):
+            excitation_of(spec, variables)
+    for name, each in study.interference.items():
+        if not isinstance(each.stress.peak, FromResponse):
+            with about(f"interference.{name}"):
+                law_of(each.stress.peak, variables)
+
+
 def check_numbers(setup: Setup) -> None:
     """What only computing can show: empty truncations, impossible correlations, faults in a tree's files."""
     study = setup.study
-    try:
+    with about(setup.path.name):
         require_curves(setup)
         if study.variables:
-            from betaflow.stages.sources import named
             from betaflow.uncertainty.review import whole_space
 
             whole_space(study)
             for name, curve in study.curves.items():
                 for value in curve.values:
-                    with named(f"curves.{name}, at {curve.vary} = {value:g}"):
+                    with about(f"curves.{name}, at {curve.vary} = {value:g}"):
                         whole_space(varied(setup, name, value).study)
         if study.design_variables:
             from betaflow.stages.observations import spanned_problem
@@ -40,15 +55,11 @@ def check_numbers(setup: Setup) -> None:
 
             problem_of(setup).require_defined_limits()
         if study.linked_analyses:
-            from betaflow.stages import linked
-
-            linked.check(study)
+            _check_linked(study)
         if study.fault_tree and study.fault_tree.files:
-            from betaflow.stages.fault_tree import check
+            from betaflow.fault_tree.model import load_model
 
-            check(study.fault_tree, setup.folder)
-    except InputError as error:
-        raise InputError(f"{setup.path.name}: {error}") from None
+            load_model(study.fault_tree, setup.folder)
 
 
 def _show_laws(study: Study) -> None:

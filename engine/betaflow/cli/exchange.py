@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from betaflow.errors import InputError
 from betaflow.files import plain
 from betaflow.readers import NoTable, describe, read_tables, write_table
+from betaflow.study.base import complaint
 from betaflow.study.table import ReadOptions
 
 
@@ -52,8 +53,7 @@ def inspect_file(file: Path, as_json: bool, options: dict[str, str | None]) -> N
     try:
         settings = ReadOptions.model_validate({key: value for key, value in options.items() if value is not None})
     except ValidationError as error:
-        problem = error.errors()[0]
-        raise InputError(f"--{problem['loc'][0]}: {problem['msg'].removeprefix('Value error, ')}.") from None
+        raise InputError(f"--{error.errors()[0]['loc'][0]}: {complaint(error)}.") from None
     described = plain(describe(read_tables(file, settings)))
     if as_json:
         print(json.dumps(described, indent=1))

@@ -12,7 +12,7 @@ from oxidd.util import DDMemoryError
 
 from betaflow.fault_tree import structure
 from betaflow.fault_tree.diagram import Diagram, export
-from betaflow.fault_tree.tree import Gate, Tree
+from betaflow.fault_tree.tree import LogicGate, Tree
 
 _FIRST_BUDGET = 125_000  # nodes: small, so that a bad order of the variables is given up quickly
 _GROWTH = 8  # of the budget; the attempts that failed then cost little beside the last
@@ -77,7 +77,7 @@ def _holds_with_no_event(function: BDDFunction) -> bool:
     return function.valid()
 
 
-def _combine(space: Workspace, gate: Gate, inputs: list[BDDFunction]) -> BDDFunction:
+def _combine(space: Workspace, gate: LogicGate, inputs: list[BDDFunction]) -> BDDFunction:
     if gate.kind == "not":
         return ~inputs[0]
     # From the bottom level up, most steps only add nodes above what is there.

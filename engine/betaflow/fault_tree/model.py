@@ -1,12 +1,13 @@
 """A study's fault tree and its files, as one checked tree."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
-from betaflow.errors import InputError, suggest
+from betaflow.errors import InputError, about, suggest
 from betaflow.fault_tree.open_psa import read_open_psa
-from betaflow.fault_tree.tree import Definitions, Gate, Tree, bottom_up, constant
+from betaflow.fault_tree.tree import Definitions, LogicGate, Tree, bottom_up, constant
 from betaflow.study import fault_tree as settings
 from betaflow.study.fault_tree import BasicEvent, FuzzyEvent
 
@@ -34,9 +35,9 @@ class Model:
         return {index: event.link for index, event in events if isinstance(event, BasicEvent) and event.link}
 
 
-def _gate(spec: settings.Gate, owner: str, into: Definitions) -> Gate:
+def _gate(spec: settings.Gate, owner: str, into: Definitions) -> LogicGate:
     inputs = [item if isinstance(item, str) else into.unnamed(owner, _gate(item, owner, into)) for item in spec.inputs]
-    return Gate(spec.kind, tuple(inputs), spec.at_least or 0)
+    return LogicGate(spec.kind, tuple(inputs), spec.at_least or 0)
 
 
 def _event(spec: float | BasicEvent | FuzzyEvent, mission_time: float) -> float | BasicEvent | FuzzyEvent:
@@ -59,12 +60,13 @@ def _definitions(spec: settings.FaultTree, folder: Path) -> Definitions:
     return found
 
 
-def _names_under(gate: Gate, inline: dict[str, Gate]) -> list[str]:
+def _names_under(gate: LogicGate, inline: dict[str, LogicGate]) -> list[str]:
     """The user's names among a gate's inputs, looking through the gates written in place."""
     reached = bottom_up("", lambda item: inline[item].inputs if item in inline else () if item else gate.inputs)
     return [item for item in reached[:-1] if item not in inline]
 
 
+@about("fault_tree")
 def load_model(spec: settings.FaultTree, folder: Path) -> Model:
     """Raises InputError."""
     found = _definitions(spec, folder)
@@ -73,18 +75,15 @@ def load_model(spec: settings.FaultTree, folder: Path) -> Model:
     for name in spec.events if spec.files else ():
         if name not in used:
             raise InputError(f"events: no gate uses '{name}', so it replaces nothing. {suggest(name, used)}")
-    try:
+    with about(", ".join(spec.files)) if spec.files else nullcontext():
         top = settings.find_top(inputs, {*found.events, *found.houses}, spec.top)
-    except InputError as error:
-        where = f"{', '.join(spec.files)}: " if spec.files else ""
-        raise InputError(f"{where}{error}") from None
     gates = found.gates | found.inline | {name: constant(value) for name, value in found.houses.items()}
     first: dict[Link, str] = {}
     for name in Tree(top, gates).events:
         if (event := found.events[name]) is None:
             raise InputError(f"the basic event '{name}' has no probability. Give one in its file or under events.")
         if isinstance(event, BasicEvent) and event.link and first.setdefault(event.link, name) != name:
-            gates[name] = Gate("or", (first[event.link],))  # two names for one result are one event
+            gates[name] = LogicGate("or", (first[event.link],))  # two names for one result are one event
     tree = Tree(top, gates)
     reached = set(tree.names)
     return Model(

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from betaflow.errors import InputError, suggest
 from betaflow.fault_tree.deviates import MEANS, deviate_mean
-from betaflow.fault_tree.tree import Definitions, Gate, constant
+from betaflow.fault_tree.tree import Definitions, LogicGate, constant
 from betaflow.fault_tree.xml_reading import MAX_DEPTH, Element, read_xml
 from betaflow.study.fault_tree import check_inputs
 
@@ -136,12 +136,12 @@ class _Reader:
             return self.events.resolve(element, scope)
         return self._into.unnamed(owner, self._gate(element, scope, owner))
 
-    def _gate(self, element: Element, scope: Scope, owner: str) -> Gate:
+    def _gate(self, element: Element, scope: Scope, owner: str) -> LogicGate:
         tag = element.tag
         if tag == "constant":
             return constant(_truth(element))
         if tag in _REFERENCES:
-            return Gate("or", (self._input(element, scope, owner),))
+            return LogicGate("or", (self._input(element, scope, owner),))
         if tag not in _CONNECTIVES:
             raise _unsupported(element, f"Write gate '{owner}' with {', '.join(_CONNECTIVES)}.")
         inputs = tuple(self._input(child, scope, owner) for child in _content(element))
@@ -157,15 +157,15 @@ class _Reader:
         except InputError as error:
             raise element.error(f"gate '{owner}': {error}.") from None
 
-        def negated(gate: Gate) -> Gate:
-            return Gate("not", (self._into.unnamed(owner, gate),))
+        def negated(gate: LogicGate) -> LogicGate:
+            return LogicGate("not", (self._into.unnamed(owner, gate),))
 
-        gate = constant(True) if kind == "at_least" and not least else Gate(kind, inputs, least)
+        gate = constant(True) if kind == "at_least" and not least else LogicGate(kind, inputs, least)
         if tag == "imply":
-            return Gate("or", (self._into.unnamed(owner, Gate("not", inputs[:1])), inputs[1]))
+            return LogicGate("or", (self._into.unnamed(owner, LogicGate("not", inputs[:1])), inputs[1]))
         if tag == "cardinality" and (most := _count(element, "max")) < len(inputs):
-            parts = (gate, negated(Gate(kind, inputs, most + 1)))
-            return Gate("and", tuple(self._into.unnamed(owner, part) for part in parts))
+            parts = (gate, negated(LogicGate(kind, inputs, most + 1)))
+            return LogicGate("and", tuple(self._into.unnamed(owner, part) for part in parts))
         return negated(gate) if tag in ("nand", "nor", "iff") else gate
 
     def _parameter(self, reference: Element, scope: Scope, within: tuple[str, ...]) -> float:

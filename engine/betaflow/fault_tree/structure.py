@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 
-from betaflow.fault_tree.tree import Gate, Tree, unused_name
+from betaflow.fault_tree.tree import LogicGate, Tree, unused_name
 
 _MAX_GREEDY_INPUTS = 200  # ranking a gate's inputs anew after each choice takes quadratic time
 
@@ -36,7 +36,7 @@ def modules(tree: Tree) -> set[str]:
 def merge_gates(tree: Tree) -> Tree:
     """Splice each and or or gate that is used once into a parent of its own kind. Such gates lose their names."""
     uses = Counter(item for gate in tree.used_gates.values() for item in gate.inputs)
-    gates: dict[str, Gate] = {}
+    gates: dict[str, LogicGate] = {}
     for name, gate in tree.used_gates.items():
         if gate.kind in ("and", "or"):
             inputs: list[str] = []
@@ -44,7 +44,7 @@ def merge_gates(tree: Tree) -> Tree:
                 child = gates.get(item)
                 alike = child and (child.kind == gate.kind or (child.kind in ("and", "or") and len(child.inputs) == 1))
                 inputs += gates.pop(item).inputs if alike and uses[item] == 1 else [item]
-            gate = Gate(gate.kind, tuple(dict.fromkeys(inputs)))
+            gate = LogicGate(gate.kind, tuple(dict.fromkeys(inputs)))
         gates[name] = gate
     return Tree(tree.top, gates)
 
@@ -59,17 +59,17 @@ def group_inputs(tree: Tree) -> Tree:
     for item, users in parents.items():
         if item in independent and {tree.gates[user].kind for user in users} in ({"and"}, {"or"}):
             groups[tuple(users)].append(item)
-    gates: dict[str, Gate] = {}
+    gates: dict[str, LogicGate] = {}
     group_of: dict[str, str] = {}
     taken = set(tree.names)
     for (user, *others), members in groups.items():
         if len(members) > 1 and (others or len(members) < len(tree.inputs(user))):
             group = unused_name(f"group {len(gates)}", taken.__contains__)
-            gates[group] = Gate(tree.gates[user].kind, tuple(members))
+            gates[group] = LogicGate(tree.gates[user].kind, tuple(members))
             group_of |= dict.fromkeys(members, group)
     for name, gate in tree.used_gates.items():
         inputs = dict.fromkeys(group_of.get(item, item) for item in gate.inputs)
-        gates[name] = Gate(gate.kind, tuple(inputs), gate.at_least)
+        gates[name] = LogicGate(gate.kind, tuple(inputs), gate.at_least)
     return Tree(tree.top, gates)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Gate:
+class LogicGate:
     """`kind` is and, or, xor, not or at_least. With no inputs, `and` is always true and `or` always false."""
 
     kind: str
@@ -15,8 +15,8 @@ class Gate:
     at_least: int = 0
 
 
-def constant(value: bool) -> Gate:
-    return Gate("and" if value else "or", ())
+def constant(value: bool) -> LogicGate:
+    return LogicGate("and" if value else "or", ())
 
 
 def bottom_up(top: str, inputs_of: Callable[[str], Iterable[str]]) -> list[str]:
@@ -46,11 +46,11 @@ def unused_name(stem: str, taken: Callable[[str], bool]) -> str:
 class Definitions:
     """What a study and its files define. An event holds its settings, a probability, or None if it has neither."""
 
-    gates: dict[str, Gate] = field(default_factory=dict)
+    gates: dict[str, LogicGate] = field(default_factory=dict)
     events: dict[str, Any] = field(default_factory=dict)
     houses: dict[str, bool] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
-    inline: dict[str, Gate] = field(default_factory=dict)
+    inline: dict[str, LogicGate] = field(default_factory=dict)
     """The gates that were written in place. Their names are ours."""
     reserved: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
@@ -58,7 +58,7 @@ class Definitions:
     def named(self) -> set[str]:
         return {*self.gates, *self.events, *self.houses}
 
-    def unnamed(self, owner: str, gate: Gate) -> str:
+    def unnamed(self, owner: str, gate: LogicGate) -> str:
         name = unused_name(f"{owner} #{len(self.inline) + 1}", self.reserved.__contains__)
         self.inline[name] = gate
         return name
@@ -69,7 +69,7 @@ class Tree:
     """Acyclic. Any name that is not a gate is a basic event."""
 
     top: str
-    gates: Mapping[str, Gate]
+    gates: Mapping[str, LogicGate]
 
     def inputs(self, name: str) -> tuple[str, ...]:
         return self.gates[name].inputs if name in self.gates else ()
@@ -84,7 +84,7 @@ class Tree:
         return [name for name in self.names if name not in self.gates]
 
     @cached_property
-    def used_gates(self) -> dict[str, Gate]:
+    def used_gates(self) -> dict[str, LogicGate]:
         """The gates under the top, each after its inputs."""
         return {name: self.gates[name] for name in self.names if name in self.gates}
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from xml.sax.saxutils import escape
 
-from betaflow.fault_tree.tree import Gate, Tree, unused_name
+from betaflow.fault_tree.tree import LogicGate, Tree, unused_name
 
 
 def _identifiers(names: Sequence[str]) -> dict[str, str]:
@@ -19,11 +19,11 @@ def _identifiers(names: Sequence[str]) -> dict[str, str]:
     return found
 
 
-def _plain_gates(tree: Tree) -> dict[str, Gate]:
-    gates: dict[str, Gate] = {}
+def _plain_gates(tree: Tree) -> dict[str, LogicGate]:
+    gates: dict[str, LogicGate] = {}
     taken = set(tree.names)
 
-    def add(owner: str, gate: Gate) -> str:
+    def add(owner: str, gate: LogicGate) -> str:
         taken.add(name := unused_name(f"{owner}_part{len(gates)}", taken.__contains__))
         gates[name] = gate
         return name
@@ -33,10 +33,10 @@ def _plain_gates(tree: Tree) -> dict[str, Gate]:
         if kind == "at_least" and gate.at_least in (1, len(inputs)):
             kind = "or" if gate.at_least == 1 else "and"
         while kind == "xor" and len(inputs) > 2:
-            inputs = (*inputs[2:], add(name, Gate("xor", inputs[:2])))
+            inputs = (*inputs[2:], add(name, LogicGate("xor", inputs[:2])))
         if name == tree.top and not inputs:
             inputs = (add(name, gate),)
-        gates[name] = Gate(kind, inputs, gate.at_least)
+        gates[name] = LogicGate(kind, inputs, gate.at_least)
     return gates
 
 

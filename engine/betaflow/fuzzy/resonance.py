@@ -14,7 +14,7 @@ from scipy import special
 
 from betaflow.arrays import Array
 from betaflow.uncertainty.fuzzy import FuzzyNumber
-from betaflow.uncertainty.law import Marginal, normal_density
+from betaflow.uncertainty.law import MAX_SCORE, Marginal, normal_density
 from betaflow.uncertainty.quadrature import SCORES, integrate
 from betaflow.uncertainty.tabulated import Tabulated, expectation, scores_of
 
@@ -24,8 +24,6 @@ _LAST_LEVEL = 26.0
 """In Gaussian flank widths: the membership there is 1e-294."""
 _BLOCK = 250_000
 """Sampled frequencies times lines held at once."""
-_LAST_SCORE = 37.0
-"""The normal score beyond which a probability underflows."""
 
 
 @dataclass(frozen=True)
@@ -121,7 +119,7 @@ def _in_cuts(number: FuzzyNumber, t: Array, law: CutLaw, excitation: Excitation)
 def _levels(number: FuzzyNumber, law: CutLaw | Tabulated, excitation: Excitation) -> Array:
     """Values of t at which a cut's end or middle meets a band, so that no narrow stretch of levels is missed."""
     last, growth = min(number.flank.reach, _LAST_LEVEL), number.left + number.right
-    lines = excitation.lines(np.array([-_LAST_SCORE, 0, _LAST_SCORE]))
+    lines = excitation.lines(np.array([-MAX_SCORE, 0, MAX_SCORE]))
     bands = np.r_[lines.ravel() - excitation.margin, lines.ravel() + excitation.margin]
     t = [np.array([0, 1, 2, 4, 8, last])]
     with np.errstate(all="ignore"):
@@ -178,11 +176,7 @@ def random_probability(
 
 
 def sampled_probability(
-    frequency: Frequency,
-    excitation: Excitation,
-    levels: int,
-    per_level: int,
-    rng: np.random.Generator,
+    frequency: Frequency, excitation: Excitation, levels: int, per_level: int, rng: np.random.Generator
 ) -> tuple[float, float]:
     """The mean of P_α over random levels α, each from `per_level` frequencies (eqs. 12, 13); and its standard error."""
     means, step = [], max(_BLOCK // (per_level * len(excitation.slopes)), 1)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from betaflow.arrays import Array
-from betaflow.errors import InputError, suggest
+from betaflow.errors import InputError, about, suggest
 from betaflow.model.responses import UpTo
 from betaflow.outputs import Output, Run
 from betaflow.study.responses import Response, parse_source
@@ -28,10 +28,8 @@ def extract(run: Run, responses: Mapping[str, Response]) -> dict[str, float]:
         return dict.fromkeys(responses, math.nan)
     extrema = {}
     for name, response in responses.items():
-        try:
+        with about(f"responses.{name}, run {run.id}"):
             extrema[name] = _reduce(counted(run, name, response), response)
-        except InputError as error:
-            raise InputError(f"responses.{name}, run {run.id}: {error}") from None
     return extrema
 
 

@@ -116,11 +116,8 @@ class FieldRuns:
             return
         grid = _grid(output)
         self.has_places |= grid is None or grid.ids[0] != grid.ids[-1]
-        if (
-            grid
-            and grid.times is not None
-            and (grid.values.size > MOST_VALUES_IN_A_RUN or len(grid.times) > _MOST_STEPS)
-        ):
+        is_large = grid and (grid.values.size > MOST_VALUES_IN_A_RUN or len(grid.values) > _MOST_STEPS)
+        if grid and grid.times is not None and is_large:
             grid = _coarser(grid, grid.times, self._sides)
         if grid:
             self._ids = self._ids if np.array_equal(self._ids, grid.ids) else grid.ids

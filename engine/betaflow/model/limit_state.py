@@ -94,11 +94,9 @@ class LimitState:
 
     def _mean(self, response: str, points: Points, noise: Mapping[str, Array]) -> Array:
         model = self.responses[response]
-        return (
-            model.mean(points, noise)
-            if isinstance(model, DerivedResponse)
-            else model.mean(points) + noise.get(response, 0.0)
-        )
+        if isinstance(model, DerivedResponse):
+            return model.mean(points, noise)
+        return model.mean(points) + noise.get(response, 0.0)
 
     def mode_margins(self, points: Points, rng: np.random.Generator | None = None) -> dict[str, Array]:
         """g = side·(limit - response)/scale for each mode, (points,), with both in the surrogate's transform.

@@ -75,11 +75,9 @@ class Problem:
         """`logic`, less what a `solver_fails` mode outside it claims: responses have no value there."""
         collapses = [name for name, mode in self.modes.items() if mode.response in self.responses.collapses]
         others = tuple(name for name in collapses if name not in modes_in(logic))
-        return (
-            Junction("and", (logic, Junction("nor", others)))
-            if others and set(modes_in(logic)) - {*collapses}
-            else logic
-        )
+        if others and set(modes_in(logic)).difference(collapses):
+            return Junction("and", (logic, Junction("nor", others)))
+        return logic
 
     def _mode(self, study: Study, name: str) -> Mode:
         mode, expression = study.failure_modes[name], study.limit_expression(name)

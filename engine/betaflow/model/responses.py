@@ -63,6 +63,10 @@ class Responses:
         return {name for formula in formulas for name in formula.among(self.variables)}
 
     @property
+    def variables_in_derived(self) -> set[str]:
+        return {name for formula in self.derived.values() for name in formula.among(self.variables)}
+
+    @property
     def names(self) -> list[str]:
         """All that the tables of runs have a column for."""
         return [*self.extracted, *self.derived, *self.collapses]

@@ -45,10 +45,9 @@ class _Presumption:
 
 def _applied_afterwards(study: Study, responses: Responses) -> set[str]:
     """The variables that have a use after the solver, or in the parameters of a law."""
-    uses = [study.law_parameters, *(study.limit_variables(mode) for mode in study.failure_modes)]
-    uses += [study.optimized_variables]
-    uses += [set(analysis.variables) for analysis in study.linked_analyses]
-    return responses.variables_in_extraction.union(*uses, *map(responses.applied_variables, responses.derived))
+    uses = study.law_parameters | study.variables_in_limits | study.optimized_variables
+    uses = uses.union(*(analysis.variables for analysis in study.linked_analyses))
+    return uses | responses.variables_in_extraction | responses.variables_in_derived
 
 
 def _beside_outputs(study: Study, responses: Responses) -> set[str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from betaflow.errors import InputError
 from betaflow.readers.building import build_tables
-from betaflow.readers.cells import Ambiguous, Cells
+from betaflow.readers.cells import Ambiguous, WrittenColumn
 from betaflow.readers.lines import Line
 from betaflow.readers.tables import MAX_CELLS, Column, Table, named
 
@@ -35,7 +35,10 @@ def arrow_column(array: Any, decimal: str | None) -> Column:
     if pa.types.is_nested(kind) or "binary" in str(kind):
         return Column("", np.full(len(array), np.nan), texts=np.full(len(array), f"a {kind}", dtype=object))
     coded = pc.dictionary_encode(array.cast(pa.large_string()).combine_chunks(), null_encoding="encode")
-    cells, codes = Cells([(text or "").strip() for text in coded.dictionary.to_pylist()]), np.from_dlpack(coded.indices)
+    cells, codes = (
+        WrittenColumn([(text or "").strip() for text in coded.dictionary.to_pylist()]),
+        np.from_dlpack(coded.indices),
+    )
     values, texts = cells.convert(decimal, cells.marks, "")
     return Column("", values[codes], cells.unit, texts=None if texts is None else texts[codes])
 

@@ -9,7 +9,7 @@ from betaflow.errors import InputError
 from betaflow.readers import titles
 from betaflow.readers.assembly import Draft, assemble
 from betaflow.readers.blocks import find_blocks, is_blank, is_text
-from betaflow.readers.cells import Ambiguous, Cells
+from betaflow.readers.cells import Ambiguous, WrittenColumn
 from betaflow.readers.lines import MAX_COLUMNS, SPACE, Line, is_numbers
 from betaflow.readers.listings import cell_spans, nearest_column
 from betaflow.readers.names import may_be_names, unit_row
@@ -113,7 +113,7 @@ def _constants(draft: Draft) -> list[Column]:
     for name in draft.parts[0][1]:
         texts = [constants.get(name, "") for _, constants in draft.parts]
         if len(set(texts)) > 1:
-            columns.append(Column(name, np.repeat(Cells(texts).convert(".", set(), SPACE)[0], sizes)))
+            columns.append(Column(name, np.repeat(WrittenColumn(texts).convert(".", set(), SPACE)[0], sizes)))
     return columns
 
 
@@ -122,7 +122,7 @@ def _columns(draft: Draft, grid: list[list[str]], separator: str, decimal: str |
     names, units = (given + [""] * (len(written) - len(given)) for given in (header.names, header.units))
     used = [at for at, cells in enumerate(written) if names[at] or any(cells)]
     kept = range(used[0], used[-1] + 1)
-    cells = [Cells(written[at]) for at in kept]
+    cells = [WrittenColumn(written[at]) for at in kept]
     marks = set().union(*(column.marks for column in cells))
     columns, doubtful = [], may_be_names([units[at] for at in kept])
     for at, column in zip(kept, cells, strict=True):

@@ -36,7 +36,7 @@ def strip_unit(cell: str) -> tuple[str, str | None]:
     return cell, None
 
 
-class Cells:
+class WrittenColumn:
     """A column as it was written."""
 
     def __init__(self, cells: Sequence[str]) -> None:

@@ -112,8 +112,6 @@ def read_matrix(spec: MatrixFile, path: Path, between: Sequence[str], variables:
     if between:
         taken = [heads.index(_alike(name, heads, f"{table.source} has no column '{name}'.")) for name in between]
     else:
-        between, taken = (
-            [_alike(head, variables, f"{table.source}: {_UNNAMED.format(head)}") for head in heads],
-            list(range(len(heads))),
-        )
+        between = [_alike(head, variables, f"{table.source}: {_UNNAMED.format(head)}") for head in heads]
+        taken = list(range(len(heads)))
     return {"between": list(between), "matrix": [[_cell(table, columns[j], rows[i]) for j in taken] for i in taken]}

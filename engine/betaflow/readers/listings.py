@@ -154,14 +154,8 @@ def _stacked(group: list[Line], columns: list[Span]) -> list[list[str]]:
     for line in reversed(group):
         spread = len(_PHRASE.findall(line.text)) > 1
         names = _names(line, columns) if spread or not stack else None
-        if (
-            names is None
-            and not stack
-            and not spread
-            and len(group) > 1
-            and not line.comment
-            and len(columns) <= _WIDEST
-        ):
+        is_lone = not (stack or spread or line.comment)
+        if names is None and is_lone and len(group) > 1 and len(columns) <= _WIDEST:
             names = _aligned(line.text, columns)  # the second line of a single long name
             if not (names and sum(map(bool, names)) == 1 and _names(group[-2], columns)):
                 return []

@@ -61,6 +61,11 @@ def numbered_mesh(points: Array, node_ids: Array, blocks: Iterable[tuple[str, Ar
     return Mesh(points.astype(float), node_ids.astype(np.int64), tuple(cells))
 
 
+def polygon_types(sizes: Array) -> Array:
+    """VTK's types of polygons with so many corners."""
+    return np.select([sizes == 3, sizes == 4], [5, 9], 7)
+
+
 def vtk_cells(connectivity: Array, starts: Array, ends: Array, types: Array, ids: Array) -> tuple[Cells, ...]:
     """Cell i has the points connectivity[starts[i]:ends[i]]."""
     cells, sizes = [], ends - starts

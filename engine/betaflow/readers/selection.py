@@ -42,15 +42,10 @@ def _stack(tables: Sequence[Table]) -> Table:
     if not shared:
         raise InputError(f"{first.source}: its tables have no column in common, so 'block' must name one of them.")
     columns = tuple(join([column, *(table.column(column.name) for table in others)]) for column in shared)
-    lines = np.concatenate([table.lines for table in tables])
+    lines = np.concatenate([table.lines for table in tables]) if all(len(table.lines) for table in tables) else ()
     clock = first.clock if all(table.clock == first.clock for table in others) else None
-    return replace(
-        first,
-        columns=columns,
-        clock=clock,
-        lines=lines if all(len(table.lines) for table in tables) else (),
-        notes=tuple({n: 0 for table in tables for n in table.notes}),
-    )
+    notes = tuple(dict.fromkeys(note for table in tables for note in table.notes))
+    return replace(first, columns=columns, clock=clock, lines=lines, notes=notes)
 
 
 def select_table(tables: Sequence[Table], block: str | int | None = None, needs: Collection[str | int] = ()) -> Table:

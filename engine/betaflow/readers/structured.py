@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from betaflow.errors import InputError
-from betaflow.readers.cells import Cells
+from betaflow.readers.cells import WrittenColumn
 from betaflow.readers.lines import MAX_COLUMNS, SPACE
 from betaflow.readers.tables import Column, Table, named
 
@@ -26,7 +26,9 @@ def _cell(value: Any) -> str:
 
 
 def _table(columns: dict[str, list[Any]], source: str) -> Table:
-    converted = [Cells([_cell(value) for value in cells]).convert(".", set(), SPACE) for cells in columns.values()]
+    converted = [
+        WrittenColumn([_cell(value) for value in cells]).convert(".", set(), SPACE) for cells in columns.values()
+    ]
     return Table("", named(list(columns), [Column("", values, texts=texts) for values, texts in converted]), source)
 
 

@@ -38,9 +38,8 @@ def outline(run: Run) -> Run:
 
 def nominal_values(setup: Setup) -> dict[str, float]:
     """The constants, and the medians of the variables that derived responses apply after the solver."""
-    responses, values = setup.responses, setup.study.constants
-    applied = {name for each in responses.derived for name in responses.applied_variables(each)}
-    if names := sorted(applied.difference(values, setup.roles.inputs)):
+    values = setup.study.constants
+    if names := sorted(setup.responses.variables_in_derived.difference(values, setup.roles.inputs)):
         values |= zip(names, input_space(setup, names).points(np.zeros((1, len(names)))).x[0].tolist(), strict=True)
     return values
 

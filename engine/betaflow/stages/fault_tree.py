@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from betaflow.calibration import NARROW
-from betaflow.errors import InputError
+from betaflow.errors import InputError, some
 from betaflow.fault_tree.analysis import TreeAnalysis
 from betaflow.fault_tree.building import TooLarge, build, gate_diagrams
 from betaflow.fault_tree.cut_sets import CutSets
@@ -18,23 +18,16 @@ from betaflow.fault_tree.events import Events
 from betaflow.fault_tree.links import Links
 from betaflow.fault_tree.model import Link, Model, load_model
 from betaflow.fault_tree.writing import open_psa_text
-from betaflow.files import plain, write_text
+from betaflow.files import plain, read_json, write_json, write_text
 from betaflow.stages import layout
-from betaflow.stages.sources import named
+from betaflow.stages.linked import variables_behind
+from betaflow.stages.setup import Job
 from betaflow.study.fault_tree import FaultTree
 from betaflow.study.system import Logic
 
 _DRAWN = 150
 _MATTERS = 0.01
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)
-
-
-def check(spec: FaultTree, folder: Path) -> None:
-    with named("fault_tree"):
-        load_model(spec, folder)
+_LISTED = 6
 
 
 def _gates(spec: FaultTree, model: Model, analysis: TreeAnalysis, notes: list[str]) -> dict[str, Any]:
@@ -43,14 +36,13 @@ def _gates(spec: FaultTree, model: Model, analysis: TreeAnalysis, notes: list[st
     for diagram in gate_diagrams(model.tree, analysis.diagram, spec.max_nodes):
         if names := [name for name in diagram.roots if name not in found]:
             values, loose = replace(analysis, diagram=diagram).gates(names)
-            found |= {
-                n: dict(zip(("mean", "left", "right"), row, strict=True)) for n, row in zip(names, values, strict=True)
-            }
+            for name, (mean, left, right) in zip(names, values, strict=True):
+                found[name] = {"mean": mean, "left": left, "right": right}
             bounded.update(loose)
     if missing := [name for name in model.named_gates if name not in found]:
-        notes.append(f"{_listed(missing)} need too many nodes to have results here. Make one the top to see it.")
+        notes.append(f"{some(missing, _LISTED)} need too many nodes to have results here. Make one the top to see it.")
     if wide := [name for name in model.named_gates if name in bounded]:
-        notes.append(f"Because of negation, the spreads of {_listed(wide)} are only upper bounds.")
+        notes.append(f"Because of negation, the spreads of {some(wide, _LISTED)} are only upper bounds.")
     return found
 
 
@@ -96,7 +88,7 @@ def _doubts(analysis: TreeAnalysis, links: Links, interval: list[float], notes: 
     wide = max(high - whole, 0 if links.is_hybrid else whole - low) > NARROW * whole + 1e-280
     sizes = {cause: moves.max() for cause, moves in analysis.errors(analysis.events.p).items()}
     if sizes["dependence"] > _MATTERS * whole:
-        loose = _listed([links.title(event) for event in analysis.dependence.loose])
+        loose = some([links.title(event) for event in analysis.dependence.loose], _LISTED)
         (reasons if wide and sizes["dependence"] > NARROW / 2 * whole else notes).append(
             f"Some events share variables but have no simulated joint outcomes ({loose}). The probability takes them "
             "as independent, and the interval allows for any dependence."
@@ -146,8 +138,7 @@ def analyse(
 
     `logic` is the study's system of failure modes.
     """
-    with named("fault_tree"):
-        model = load_model(spec, folder)
+    model = load_model(spec, folder)
     tree, links = model.tree, Links(model.links, simulation, resonance, interference, sources or {}, logic)
     events, dependence = Events(model, links.outcomes()), links.dependence()
     remark = "Linked events that depend on one another are written as independent ones."
@@ -160,7 +151,7 @@ def analyse(
             f"fault_tree: the decision diagram outgrows the limit of {spec.max_nodes:,} nodes. Raise "
             "fault_tree.max_nodes (a million take up to 0.2 GB), or analyse a lower gate with the key top."
         ) from None
-    notes = [f"The top event does not use {_listed(model.unused)}."] if model.unused else []
+    notes = [f"The top event does not use {some(model.unused, _LISTED)}."] if model.unused else []
     notes += model.notes
     interval = analysis.interval().tolist()
     reasons = _doubts(analysis, links, interval, notes)
@@ -181,3 +172,16 @@ def analyse(
     }
     means = {name: gate["mean"] for name, gate in gates.items()} | dict(zip(tree.events, events.p, strict=True))
     return plain(results | {"reasons": reasons + notes, "structure": _structure(model, means)})
+
+
+def run(job: Job) -> None:
+    tree: Any = job.study.fault_tree
+    kinds = {kind for kind, _ in tree.links}
+    products = zip(layout.LINKS, (layout.SIMULATION, layout.RESONANCE, layout.INTERFERENCE), strict=True)
+    simulation, resonance, interference = [
+        read_json(job.out / name) if kind in kinds else None for kind, name in products
+    ]
+    sources = {link: variables_behind(job, *link) for link in tree.links}
+    logic = job.study.logic if simulation else None
+    results = analyse(tree, job.folder, job.out, simulation, resonance, interference, sources, logic)
+    write_json(job.out / layout.FAULT_TREE, results)

@@ -15,6 +15,7 @@ from pydantic import ValidationError
 from betaflow.errors import InputError
 from betaflow.files import digest, file_digest, read_json
 from betaflow.stages import layout
+from betaflow.study.base import complaint
 from betaflow.study.correlation import Correlation, MatrixFile
 from betaflow.study.data import DataFile
 from betaflow.study.model import Study
@@ -30,9 +31,7 @@ def _about(where: str, file: str = "") -> Iterator[None]:
     try:
         yield
     except ValidationError as error:
-        problem = error.errors()[0]
-        message = str(problem.get("ctx", {}).get("error", problem["msg"])).rstrip(".")
-        raise InputError(": ".join(filter(None, [where, file, message])) + ".") from None
+        raise InputError(": ".join(filter(None, [where, file, complaint(error)])) + ".") from None
     except InputError as error:
         raise InputError(f"{where}: {error}" if where else str(error)) from None
 

@@ -1,14 +1,19 @@
 """Stage `interference`: from settings and simulated responses to results."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from betaflow.files import plain
+from betaflow.errors import about
+from betaflow.files import plain, write_json
 from betaflow.fuzzy.interference import StressStrength
 from betaflow.fuzzy.interference_series import Series, fourier_series
-from betaflow.stages.sources import CURVE_POINTS, judged, law_of, named, other_laws, response_doubts, simulated_law
+from betaflow.stages import layout
+from betaflow.stages.linked import simulation_for
+from betaflow.stages.setup import Job
+from betaflow.stages.sources import CURVE_POINTS, judged, law_of, other_laws, response_doubts, simulated_law
 from betaflow.study import interference as settings
 from betaflow.study.fuzzy import pair
 from betaflow.study.variables import Variable
@@ -67,7 +72,7 @@ def _analyse(spec: settings.Interference, variables: Mapping[str, Variable], sim
             f"The Fourier series did not converge ({summed:.7g} after {terms} terms), so pf is the quadrature's."
         )
     if not model.held:
-        held = StressStrength(model.stress, model.strength, model.weights, held=True).probability(law)[0]
+        held = replace(model, held=True).probability(law)[0]
         if held > 1.25 * pf + 1e-280:
             verdict["reasons"].append(
                 f"Stresses above the strength count as safe here. With beyond_peak: failed, pf is {held:.3g}."
@@ -81,6 +86,11 @@ def analyse(
 ) -> dict[str, Any]:
     results = {}
     for name, spec in specs.items():
-        with named(f"interference.{name}"):
+        with about(f"interference.{name}"):
             results[name] = plain(_analyse(spec, variables, simulation))
     return results
+
+
+def run(job: Job) -> None:
+    specs = job.study.interference
+    write_json(job.out / layout.INTERFERENCE, analyse(specs, job.study.variables, simulation_for(job, specs)))

@@ -1,24 +1,23 @@
-"""Stages `resonance`, `interference` and `fault_tree`: the analyses that may build on the simulation."""
+"""What the stages `resonance`, `interference` and `fault_tree` take from the rest of the study."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from betaflow.files import read_json, write_json
+from betaflow.files import read_json
 from betaflow.stages import layout
 from betaflow.stages.setup import Job, Setup
-from betaflow.study.interference import FromResponse, Interference
+from betaflow.study.interference import Interference
 from betaflow.study.model import Study
 from betaflow.study.resonance import Resonance
-from betaflow.study.variables import constant_value
 
 
 def _related(study: Study, names: Iterable[str]) -> frozenset[str]:
     """Those of the variables that vary, their parents, and those correlated with any of these."""
-    own = {name for name in study.with_ancestors(names) if constant_value(study.variables[name]) is None}
+    own = study.with_ancestors(names).difference(study.constants)
     return frozenset(own.union(*(pair.between for pair in study.correlation if own.intersection(pair.between))))
 
 
-def _simulation(job: Job, analyses: Mapping[str, Resonance | Interference]) -> Any:
+def simulation_for(job: Job, analyses: Mapping[str, Resonance | Interference]) -> Any:
     """The simulation, where each response in use also has its `observed` range, its `doubts` and its `trends`."""
     if not any(each.responses for each in analyses.values()):
         return None
@@ -39,10 +38,8 @@ def _simulation(job: Job, analyses: Mapping[str, Resonance | Interference]) -> A
             trends = response.setdefault("trends", {})
             for variable in analysis.variables - set(trends):
                 if variable in space.names:
-                    rng, points = (
-                        np.random.default_rng([study.seed, 10]),
-                        problem.padded(runs.points[runs.known(job.responses.parts(name)[0])]),
-                    )
+                    rng = np.random.default_rng([study.seed, 10])
+                    points = problem.padded(runs.points[runs.known(job.responses.parts(name)[0])])
                     model = problem.metamodel(name, surrogates)
                     trends[variable] = without_trend(space, model, variable, points, observed, rng)
                 elif _related(study, [variable]).intersection(space.names):
@@ -51,7 +48,7 @@ def _simulation(job: Job, analyses: Mapping[str, Resonance | Interference]) -> A
     return simulation
 
 
-def _sources(setup: Setup, kind: str, name: str) -> frozenset[str]:
+def variables_behind(setup: Setup, kind: str, name: str) -> frozenset[str]:
     """The variables that a result rests on."""
     study = setup.study
     if kind == "failure_mode":
@@ -61,46 +58,3 @@ def _sources(setup: Setup, kind: str, name: str) -> frozenset[str]:
         own, responses = set(analysis.variables), set(analysis.responses)
     applied = map(setup.responses.applied_variables, responses)
     return _related(study, own.union(setup.roles.inputs if responses else (), *applied))
-
-
-def check(study: Study) -> None:
-    """Refuse, before any solver run, the inputs of resonance and interference that their stages would."""
-    from betaflow.stages.resonance import excitation_of
-    from betaflow.stages.sources import law_of, named
-
-    for name, spec in study.resonance.items():
-        with named(f"resonance.{name}"):
-            excitation_of(spec, study.variables)
-    for name, each in study.interference.items():
-        if not isinstance(each.stress.peak, FromResponse):
-            with named(f"interference.{name}"):
-                law_of(each.stress.peak, study.variables)
-
-
-def resonance(job: Job) -> None:
-    from betaflow.stages.resonance import analyse
-
-    study = job.study
-    results = analyse(study.resonance, study.variables, _simulation(job, study.resonance), study.seed)
-    write_json(job.out / layout.RESONANCE, results)
-
-
-def interference(job: Job) -> None:
-    from betaflow.stages.interference import analyse
-
-    study = job.study
-    results = analyse(study.interference, study.variables, _simulation(job, study.interference))
-    write_json(job.out / layout.INTERFERENCE, results)
-
-
-def fault_tree(job: Job) -> None:
-    from betaflow.stages.fault_tree import analyse
-
-    tree: Any = job.study.fault_tree
-    kinds = {kind for kind, _ in tree.links}
-    products = zip(layout.LINKS, (layout.SIMULATION, layout.RESONANCE, layout.INTERFERENCE), strict=True)
-    simulation, *others = [read_json(job.out / name) if kind in kinds else None for kind, name in products]
-    sources = {link: _sources(job, *link) for link in tree.links}
-    logic = job.study.logic if simulation else None
-    results = analyse(tree, job.folder, job.out, simulation, others[0], others[1], sources, logic)
-    write_json(job.out / layout.FAULT_TREE, results)

@@ -76,7 +76,6 @@ def all_observations(setup: Setup, inputs: Space) -> Observations:
 
 def run_rows(setup: Setup) -> list[dict[str, Any]]:
     """The rows of the tables of runs: those that the question started from, and then refinement's."""
-    frames = [
-        read_frame(setup.out / name) for name in [layout.EXTREMA, *[layout.REFINEMENT_RUNS] * setup.study.refines]
-    ]
+    names = [layout.EXTREMA, layout.REFINEMENT_RUNS] if setup.study.refines else [layout.EXTREMA]
+    frames = [read_frame(setup.out / name) for name in names]
     return [dict(zip(frame, row, strict=True)) for frame in frames for row in zip(*frame.values(), strict=True)]

@@ -160,10 +160,8 @@ def places_of(
             continue
         near = mode_proximity(problem, surrogates, name, runs)[part]
         sample = replace(training_set(problem, runs, part), weights=near.weights, outlying=near.outlying)
-        state, band = (
-            LimitState(problem, surrogates, name, interval_box(problem)),
-            Band(entry["pf"], *entry["interval"]),
-        )
+        state = LimitState(problem, surrogates, name, interval_box(problem))
+        band = Band(entry["pf"], *entry["interval"])
         field, located = fields[part].field(sample.points.x, sample.y), None
         with contextlib.suppress(Unpredictable):
             if field and band.pf > 0:

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from betaflow.calibration import NARROW
-from betaflow.errors import InputError
-from betaflow.files import plain
+from betaflow.errors import InputError, about
+from betaflow.files import plain, write_json
 from betaflow.fuzzy.resonance import (
     CutLaw,
     Excitation,
@@ -20,15 +20,10 @@ from betaflow.fuzzy.resonance import (
     random_probability,
     sampled_probability,
 )
-from betaflow.stages.sources import (
-    CURVE_POINTS,
-    judged,
-    law_of,
-    named,
-    other_laws,
-    response_doubts,
-    simulated_law,
-)
+from betaflow.stages import layout
+from betaflow.stages.linked import simulation_for
+from betaflow.stages.setup import Job
+from betaflow.stages.sources import CURVE_POINTS, judged, law_of, other_laws, response_doubts, simulated_law
 from betaflow.study.fuzzy import Fuzzy, pair
 from betaflow.study.resonance import CutSet, EngineOrders, Resonance, SimulatedFrequency
 from betaflow.study.variables import Variable
@@ -159,19 +154,16 @@ def _analyse(spec: Resonance, variables: Mapping[str, Variable], simulation: Any
         extra |= {"core": number.core, "flanks": [number.left, number.right]}
         if isinstance(given, SimulatedFrequency):
             others, reasons, extra["pf_random"] = _simulated(given, response, law, excitation)
-    if pf < extra.get("pf_random", 0) <= (1 + NARROW) * pf:
-        others.append(extra["pf_random"])
-    verdict = judged(pf, error, others, reasons)
-    if extra.get("pf_random", 0) > (1 + NARROW) * pf + 1e-280:
-        _doubt(
-            verdict,
-            [extra["pf_random"]],
-            f"The response's simulated distribution itself gives {extra['pf_random']:.3g}, as the fuzzy number leaves "
-            "out its tails. Raise the frequency's core and support.",
+    random = extra.get("pf_random", pf)
+    verdict = judged(pf, error, [*others, random] if pf < random <= (1 + NARROW) * pf else others, reasons)
+    if random > (1 + NARROW) * pf + 1e-280:
+        reason = (
+            f"The response's simulated distribution itself gives {random:.3g}, as the fuzzy number leaves "
+            "out its tails. Raise the frequency's core and support."
         )
-    elif pf > (1 + NARROW) * extra.get("pf_random", 1):
-        verdict["reasons"].append(f"The response's simulated distribution itself gives less: {extra['pf_random']:.3g}.")
-
+        _doubt(verdict, [random], reason)
+    elif pf > (1 + NARROW) * random:
+        verdict["reasons"].append(f"The response's simulated distribution itself gives less: {random:.3g}.")
     rng = np.random.default_rng([seed, 9])
     sampled, scatter = sampled_probability(frequency, excitation, spec.sampling.levels, spec.sampling.per_level, rng)
     spread = [max(sampled - 1.96 * scatter, 0), min(sampled + 1.96 * scatter, 1)]
@@ -199,6 +191,11 @@ def analyse(
 ) -> dict[str, Any]:
     results = {}
     for name, spec in specs.items():
-        with named(f"resonance.{name}"):
+        with about(f"resonance.{name}"):
             results[name] = plain(_analyse(spec, variables, simulation, seed))
     return results
+
+
+def run(job: Job) -> None:
+    specs, study = job.study.resonance, job.study
+    write_json(job.out / layout.RESONANCE, analyse(specs, study.variables, simulation_for(job, specs), study.seed))

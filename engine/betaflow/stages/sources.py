@@ -1,7 +1,6 @@
 """What resonance and interference share: the laws of their inputs, and the verdict on a result."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,20 +9,12 @@ from betaflow.calibration import NARROW
 from betaflow.errors import InputError
 from betaflow.study.fuzzy import Fuzzy
 from betaflow.study.variables import Random, Variable, constant_value
-from betaflow.uncertainty.distributions import Marginal, marginal
+from betaflow.uncertainty.distributions import marginal
+from betaflow.uncertainty.law import Marginal
 from betaflow.uncertainty.tabulated import Tabulated
 
 CURVE_POINTS = 161
 _ACCURATE = 1e-5
-
-
-@contextmanager
-def named(key: str) -> Iterator[None]:
-    """Put the study's key in front of an error in its settings."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}{'' if str(error).endswith(('.', '?')) else '.'}") from None
 
 
 def law_of(source: Random | float | str, variables: Mapping[str, Variable]) -> Marginal:

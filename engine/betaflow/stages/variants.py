@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from betaflow.errors import InputError
+from betaflow.errors import InputError, about
 from betaflow.files import digest
 from betaflow.model.responses import Responses, UpTo
 from betaflow.runs.plans import PlanFile
@@ -13,6 +13,7 @@ from betaflow.sampling.budget import plan_budget
 from betaflow.stages.questions import design_identity
 from betaflow.stages.setup import Job, Setup
 from betaflow.study.analysis import Hybrid, Simulation
+from betaflow.study.base import complaint
 from betaflow.study.model import Study
 
 
@@ -36,7 +37,7 @@ def _with_constant(setup: Setup, name: str, value: float) -> Study:
     try:
         study = setup.study.with_variables({name: value})
     except ValidationError as error:
-        raise InputError(f"{error.errors()[0]['msg'].removeprefix('Value error, ').rstrip('.')}.") from None
+        raise InputError(complaint(error)) from None
     for fixed in sorted(study.constants.keys() & set(setup.roles.inputs)):
         raise InputError(f"the solver's input '{fixed}' would no longer vary. Use a small value in place of this one.")
     return study
@@ -58,13 +59,11 @@ def _up_to(responses: Responses, time: float) -> Responses:
 def varied(setup: Setup, curve: str, value: float) -> Setup:
     """The study at one point of a curve. The variables keep their roles."""
     study, name = setup.study, setup.study.curves[curve].vary
-    try:
+    with about(f"curves.{curve}, at {name} = {value:g}"):
         if name not in study.constants:
             setup = replace(setup, responses=_up_to(setup.responses, value))
         else:
             study = _with_constant(setup, name, value)
-    except InputError as error:
-        raise InputError(f"curves.{curve}, at {name} = {value:g}: {error}") from None
     constants = {key: study.constants[key] for key in setup.roles.constants}
     changes: dict[str, object] = {"hybrid": Hybrid()}
     if study.simulation.jobs > 1:
@@ -82,11 +81,8 @@ def varied(setup: Setup, curve: str, value: float) -> Setup:
 def require_curves(setup: Setup) -> None:
     """Refuse, before any run, a point that cannot be computed."""
     study, responses = setup.study, setup.responses
-    afterwards = study.law_parameters.union(
-        responses.variables_in_extraction,
-        *map(study.limit_variables, study.failure_modes),
-        *map(responses.applied_variables, responses.derived),
-    )
+    afterwards = study.law_parameters | study.variables_in_limits
+    afterwards |= responses.variables_in_extraction | responses.variables_in_derived
     for name, curve in study.curves.items():
         if curve.vary not in study.constants:
             if not any(rule.extremum for rule in responses.extracted.values()):

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, Tag, model_validator
 
-from betaflow.study.base import Count, Number, Positive, Section, by_shape, one_or_many
+from betaflow.study.base import Count, Number, Positive, Settings, by_shape, one_or_many
 from betaflow.study.fuzzy import Fuzzy
 
 MAX_RUNS = 100_000
@@ -31,7 +31,7 @@ Limit = Annotated[
 ]
 
 
-class FuzzyState(Section):
+class FuzzyState(Settings):
     """A gradual passage from safe to failed. A sample on the limit counts as half failed."""
 
     width: Positive
@@ -40,7 +40,7 @@ class FuzzyState(Section):
     """`normal` makes the degree of failure a normal distribution function with `width` as its deviation."""
 
 
-class FailureMode(Section):
+class FailureMode(Settings):
     """One way to fail."""
 
     compared: str | None = Field(default=None, alias="response")
@@ -90,7 +90,7 @@ class FailureMode(Section):
         return self
 
 
-class Design(Section):
+class Design(Settings):
     """The Latin hypercube of first solver runs."""
 
     samples: (
@@ -111,7 +111,7 @@ class Design(Section):
     """Variables that the solver does not read. They are then never given to it, and no run is spent on finding out."""
 
 
-class Search(Section):
+class Search(Settings):
     """The genetic search for the fuzzy ν-SVR's (c, ν, σ, λ, d)."""
 
     population: int = Field(default=20, ge=4, le=1000)
@@ -124,7 +124,7 @@ class Search(Section):
     """Folds of the cross-validation that gives the fitness."""
 
 
-class Surrogate(Section):
+class Surrogate(Settings):
     """How one response is fitted."""
 
     kind: Literal["auto", "rsm", "fsvr", "kriging"] = "auto"
@@ -154,7 +154,7 @@ class Surrogates(Surrogate):
         return Surrogate(**shared | ({name: getattr(own, name) for name in own.model_fields_set} if own else {}))
 
 
-class Refinement(Section):
+class Refinement(Settings):
     """Further solver runs, placed where they most narrow the interval."""
 
     max_runs: int = Field(default=200, ge=4, le=MAX_RUNS)
@@ -171,7 +171,7 @@ class Refinement(Section):
         return "max_runs" in self.model_fields_set
 
 
-class Simulation(Section):
+class Simulation(Settings):
     """Sampling on the surrogates."""
 
     method: Literal["auto", "monte_carlo", "importance", "subset"] = "auto"
@@ -188,7 +188,7 @@ class Simulation(Section):
         return self
 
 
-class Hybrid(Section):
+class Hybrid(Settings):
     """Random and interval variables together."""
 
     method: Literal["simulation", "decoupled", "nested", "double_loop"] = "simulation"
@@ -209,7 +209,7 @@ class Hybrid(Section):
         return self
 
 
-class Report(Section):
+class Report(Settings):
     """The report. These settings change no number."""
 
     title: str | None = None

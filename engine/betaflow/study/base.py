@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, ValidationError, model_validator
 
 from betaflow.errors import suggest
 
 
-class Section(BaseModel):
+class Settings(BaseModel):
     """Immutable settings that refuse unknown keys. A field's docstring is its entry in the reference."""
 
     model_config = ConfigDict(
@@ -67,7 +67,23 @@ def _no_truth_value(given: Any) -> Any:
 
 Number = Annotated[float, BeforeValidator(_no_truth_value)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_no_truth_value)]
+NotNegative = Annotated[float, Field(ge=0), BeforeValidator(_no_truth_value)]
+Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_no_truth_value)]
+Fraction = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_no_truth_value)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_no_truth_value)]
+
+
+def listed(given: Any) -> Any:
+    """For a setting that takes a list, and also a single item without brackets."""
+    return [given] if isinstance(given, str | dict) else given
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(listed, json_schema_input_type=str | tuple[str, ...])]
+
+
+def complaint(error: ValidationError) -> str:
+    """The first problem, in the words of the check that found it, without a full stop."""
+    return error.errors()[0]["msg"].removeprefix("Value error, ").rstrip(".")
 
 
 def by_shape(pick: Callable[[Any], str | None], expected: str) -> Discriminator:

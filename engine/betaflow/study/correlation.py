@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, Tag, model_validator
 
-from betaflow.study.base import Number, Section, by_shape
+from betaflow.study.base import Number, Settings, by_shape
 from betaflow.study.table import ReadOptions
 
 MEASURES = ("pearson", "spearman", "kendall")
@@ -18,11 +18,13 @@ class MatrixFile(ReadOptions):
     """A correlation matrix in a file, with the variables' names above its columns or in `between`."""
 
     file: str = Field(min_length=1)
-    """CSV, TSV, text, Parquet or xlsx."""
+    """The path of a CSV, TSV, text, Parquet or xlsx file."""
 
 
 def _kind_of_coefficient(given: Any) -> str:
-    return "<matrix>" if isinstance(given, list | tuple) else "<file>" if isinstance(given, dict | Section) else "<one>"
+    return (
+        "<matrix>" if isinstance(given, list | tuple) else "<file>" if isinstance(given, dict | Settings) else "<one>"
+    )
 
 
 Coefficient = Annotated[
@@ -33,20 +35,20 @@ Coefficient = Annotated[
 ]
 
 
-class Correlation(Section):
-    """The correlation of two or more variables (Nataf model), by one of three measures.
+class Correlation(Settings):
+    """The correlation of two or more variables, in the Nataf model. Give one of `pearson`, `spearman` and `kendall`.
 
-    Each takes one number for all pairs, a matrix or one triangle of it, or a file.
+    Its value is one number for all pairs, a matrix, the lower triangle of a matrix, or a file that holds a matrix.
     """
 
     between: tuple[str, ...] = Field(default=(), max_length=MAX_MATRIX)
-    """Random or fuzzy variables, in the order of the matrix. A file may name them instead."""
+    """The names of random or fuzzy variables, in the order of the matrix. A file's header may name them instead."""
     pearson: Coefficient | None = None
     """Pearson's coefficient of the variables themselves."""
     spearman: Coefficient | None = None
     """Spearman's rank correlation."""
     kendall: Coefficient | None = None
-    """Kendall's τ; with a discrete variable, τ-b."""
+    """Kendall's rank correlation τ. With a discrete variable it is τ-b, which allows for ties."""
 
     @property
     def measure(self) -> str:

@@ -4,19 +4,19 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from betaflow.study.base import Number, Section
+from betaflow.study.base import Number, Settings
 
 TIME = "time"
 
 
-class Curve(Section):
-    """The failure probability at each of several values, from the same ledger of runs."""
+class Curve(Settings):
+    """The failure probability at several values of a constant, or at several times. All points share their runs."""
 
     vary: str = Field(min_length=1)
-    """A constant under `variables`: a limit, a law's parameter or a solver input. Or `time`, for the probability of
-    failing at or before each time of the histories."""
+    """The name of the constant to vary, which may be a limit, a parameter of a distribution or a solver input. With
+    `time`, each point is the probability of failing at or before that time of the solver's histories."""
     values: list[Number] = Field(min_length=1, max_length=100)
-    """The values, each once."""
+    """The values at which the probability is computed. None may be listed twice."""
     unit: str | None = None
     """Shown with the values. Nothing is converted."""
 

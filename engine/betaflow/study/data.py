@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, Tag
 
-from betaflow.study.base import Number, Section, by_shape
+from betaflow.study.base import Number, Settings, by_shape
 from betaflow.study.laws import FAMILIES
 from betaflow.study.table import ReadOptions
 
@@ -16,15 +16,16 @@ class DataFile(ReadOptions):
     """Test results in a column of a file. Empty cells are left out."""
 
     file: str = Field(min_length=1)
-    """CSV, TSV, text, Parquet or xlsx."""
+    """The path of a CSV, TSV, text, Parquet or xlsx file."""
     column: str | int | None = None
-    """By name, or by position from 1. The default is the only column of numbers, or the one named like the variable."""
+    """The column with the results, by name or by position from 1. The default is the column named like the variable, or
+    else the only column of numbers."""
     run_out: str | int | None = None
     """A column that marks the run-outs with 1, yes, x or run-out, and the others with 0, no, failed or nothing."""
 
 
 def _kind_of_data(given: Any) -> str | None:
-    return "<list>" if isinstance(given, list | tuple) else "<file>" if isinstance(given, dict | Section) else None
+    return "<list>" if isinstance(given, list | tuple) else "<file>" if isinstance(given, dict | Settings) else None
 
 
 Values = Annotated[tuple[Number, ...], Field(max_length=MAX_TESTS)]

@@ -4,18 +4,18 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from betaflow.study.base import Number, Section
+from betaflow.study.base import Number, Settings
 
 MAX_STOCK_SIZES = 1000
 
 
-class DesignVariable(Section):
-    """A size that `optimize` chooses. It may stand wherever a constant may: in the solver, in a law or in a limit."""
+class DesignVariable(Settings):
+    """A size that `optimize` chooses. Use its name like a constant's: in the solver, a distribution or a limit."""
 
     design_range: tuple[Number, Number] | None = None
-    """The least and the largest value. The solver is never given one outside."""
+    """The lowest and the highest value allowed. The solver is never run outside this range."""
     design_values: tuple[Number, ...] | None = Field(default=None, min_length=1, max_length=MAX_STOCK_SIZES)
-    """Stock sizes, in place of a range. The solver is given no others."""
+    """A list of stock sizes, given in place of a range. The solver is run only at these values."""
     unit: str | None = None
     """Shown in the summary and the report."""
 

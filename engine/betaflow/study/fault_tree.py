@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, ConfigDict, Field, StrictBool, Tag, model_validator
 
 from betaflow.errors import InputError, suggest
-from betaflow.study.base import Count, Number, Positive, Section, by_shape, has_key, one_or_many
+from betaflow.study.base import Count, NotNegative, Number, Positive, Settings, Share, by_shape, has_key, one_or_many
 from betaflow.study.fuzzy import Fuzzy, Widths, pair
 
 MAX_NAMES = 50_000
@@ -24,7 +24,7 @@ Probability = Annotated[Number, AfterValidator(_in_unit_range)]
 
 
 def _kind_of_input(given: Any) -> str | None:
-    if isinstance(given, dict | Section):
+    if isinstance(given, dict | Settings):
         return "<gate>"
     return "<name>" if isinstance(given, str | int) and not isinstance(given, bool) else None
 
@@ -36,21 +36,21 @@ Input = Annotated[
 Inputs = Annotated[list[Input], Field(min_length=1)]
 
 
-class Gate(Section):
+class Gate(Settings):
     """A logic gate. Its inputs are names of gates and events, or gates written in place."""
 
     model_config = ConfigDict(serialize_by_alias=True)
 
     and_: Inputs | None = Field(default=None, alias="and")
-    """Occurs when all of these do."""
+    """The gate occurs when all of these inputs occur."""
     or_: Inputs | None = Field(default=None, alias="or")
-    """Occurs when any of these does."""
+    """The gate occurs when any of these inputs occurs."""
     xor: Inputs | None = None
-    """Occurs when an odd number of these do; for two inputs, when exactly one does."""
+    """The gate occurs when an odd number of these inputs occur, which for two inputs means exactly one."""
     not_: Input | None = Field(default=None, alias="not")
-    """Occurs when this does not."""
+    """The gate occurs when this input does not."""
     at_least: Count | None = None
-    """Occurs when at least this many of `of` do."""
+    """The gate occurs when at least this many of the inputs under `of` occur."""
     of: Inputs | None = None
     """The inputs of `at_least`."""
     label: str | None = None
@@ -104,21 +104,21 @@ def check_inputs(kind: str, inputs: Sequence[object], at_least: int) -> None:
             seen.add(name)
 
 
-class BasicEvent(Section):
+class BasicEvent(Settings):
     """A basic event with a probability, a failure rate, an L-R fuzzy probability, or a result of this study."""
 
     probability: Probability | None = None
-    """A crisp probability."""
-    rate: Annotated[Number, Field(ge=0)] | None = None
+    """The event's probability, taken as exact."""
+    rate: NotNegative | None = None
     """A constant failure rate: the probability is 1 - exp(-rate × time)."""
     time: Positive | None = None
-    """The exposure for `rate`. By default the tree's `mission_time`."""
+    """The time of exposure to `rate`. The default is the tree's `mission_time`."""
     fuzzy: Literal["triangular", "normal", "cusp"] | None = None
-    """The reference function of an L-R number, with `mean` and `spread`."""
+    """Makes the probability an L-R fuzzy number of this shape, which also needs `mean` and `spread`."""
     mean: Probability | None = None
-    """The probability whose membership is 1."""
+    """The most plausible value of a fuzzy probability, at which its membership is 1."""
     spread: Widths | None = None
-    """One spread, or [left, right]."""
+    """The spread of a fuzzy probability about `mean`: one number, or [left, right]."""
     failure_mode: str | None = None
     """The event is this failure mode of the study."""
     resonance: str | None = None
@@ -210,27 +210,28 @@ def find_top(gates: Mapping[str, Sequence[str]], events: Collection[str], top: s
     return tops[0]
 
 
-class FaultTree(Section):
+Files = Annotated[
+    Annotated[str, Tag("<one>")] | Annotated[list[str], Field(min_length=1), Tag("<many>")],
+    by_shape(one_or_many, "a file or a list of files"),
+]
+
+
+class FaultTree(Settings):
     """A fault tree, written here or read from Open-PSA files."""
 
-    file: (
-        Annotated[
-            Annotated[str, Tag("<one>")] | Annotated[list[str], Field(min_length=1), Tag("<many>")],
-            by_shape(one_or_many, "a file or a list of files"),
-        ]
-        | None
-    ) = None
+    file: Files | None = None
     """Open-PSA XML: one file, or a list of files that together hold the model."""
     top: str | None = None
-    """The top gate. By default the one gate that is no other's input."""
+    """The name of the top gate. The default is the one gate that is not an input of any other."""
     gates: dict[str, Gate] = {}
     """Gates by name. With `file`, they add to its gates or replace those of the same name."""
     events: dict[str, Event] = {}
     """Basic events by name; true and false are house events. With `file`, they add to its events or replace them."""
     mission_time: Positive = 8760
-    """The exposure of events given by a rate, in the rate's unit of time. The default is a year in hours."""
-    alpha_cuts: list[Annotated[Number, Field(ge=0, le=1)]] | None = Field(default=None, min_length=1, max_length=101)
-    """The α levels of the top event's cuts. By default 0 to 1 in steps of 0.1, without 0 if a flank has no end."""
+    """The time of exposure for events given by a rate, in the rate's unit of time. The default is a year in hours."""
+    alpha_cuts: list[Share] | None = Field(default=None, min_length=1, max_length=101)
+    """The α levels at which the top event's fuzzy probability is given. The default is 0 to 1 in steps of 0.1, without
+    0 if an event's membership never reaches 0."""
     cut_sets: int = Field(default=20, ge=0, le=10_000)
     """How many of the most probable minimal cut sets to list. All are counted."""
     max_nodes: int = Field(default=8_000_000, ge=100, le=200_000_000)

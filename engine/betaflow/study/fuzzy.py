@@ -3,9 +3,9 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, Tag, model_validator
+from pydantic import Tag, model_validator
 
-from betaflow.study.base import Number, Positive, Section, by_shape
+from betaflow.study.base import NotNegative, Number, Positive, Settings, by_shape
 
 _POINT_COUNTS = {"triangular": (3,), "trapezoidal": (4,), "half_ridge": (3, 4)}
 
@@ -21,22 +21,23 @@ Numbers = Annotated[Annotated[Number, Tag("<one>")] | Annotated[tuple[Number, Nu
 Positives = Annotated[
     Annotated[Positive, Tag("<one>")] | Annotated[tuple[Positive, Positive], Tag("<two>")], _ONE_OR_TWO
 ]
-Width = Annotated[Number, Field(ge=0)]
-Widths = Annotated[Annotated[Width, Tag("<one>")] | Annotated[tuple[Width, Width], Tag("<two>")], _ONE_OR_TWO]
+Widths = Annotated[
+    Annotated[NotNegative, Tag("<one>")] | Annotated[tuple[NotNegative, NotNegative], Tag("<two>")], _ONE_OR_TWO
+]
 
 
-class Fuzzy(Section):
-    """A fuzzy number: membership 1 on its core, falling to 0 along two flanks that may differ."""
+class Fuzzy(Settings):
+    """A fuzzy number. Its membership is 1 on an interval, the core, and falls toward 0 along a flank on each side."""
 
     fuzzy: Literal["triangular", "trapezoidal", "half_ridge", "flat_normal"]
-    """The flanks: straight (triangular, trapezoidal), raised cosines (half_ridge) or Gaussian (flat_normal)."""
+    """The shape of the flanks: straight (triangular, trapezoidal), cosine (half_ridge) or Gaussian (flat_normal)."""
     points: tuple[Number, ...] | None = None
-    """In rising order. Triangular: foot, peak, foot. Trapezoidal: foot, the core's two ends, foot.
-    Half-ridge: either."""
+    """The corners in rising order: [lowest, peak, highest] for triangular, and [lowest, start of the core, end of the
+    core, highest] for trapezoidal. `half_ridge` takes either form."""
     core: Numbers | None = None
-    """Flat-normal: where the membership is 1, as [low, high] or one number."""
+    """For `flat_normal`, the interval on which the membership is 1, as [low, high] or as one number."""
     k: Positives | None = None
-    """Flat-normal: the membership is exp(-k d²) at a distance d from the core. One number, or [left, right]."""
+    """For `flat_normal`, the membership at a distance d from the core is exp(-k d²). Give k or [left, right]."""
     unit: str | None = None
     """Shown in the report. Nothing is converted."""
 

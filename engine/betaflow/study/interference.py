@@ -4,14 +4,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, Tag, model_validator
 
-from betaflow.study.base import Number, Section, by_shape, has_key
+from betaflow.study.base import Settings, Share, by_shape, has_key
 from betaflow.study.fuzzy import Fuzzy, Widths
 from betaflow.study.resonance import Sources, kind_of_source
 
-Weight = Annotated[Number, Field(ge=0, le=1)]
 
-
-class FromResponse(Section):
+class FromResponse(Settings):
     """A response of the solver, with its simulated distribution."""
 
     response: str
@@ -28,28 +26,30 @@ Peak = Annotated[
 ]
 
 
-class Stress(Section):
+class Stress(Settings):
     """A fuzzy stress whose peak is random."""
 
     peak: Peak
-    """Where the membership is 1: a distribution, a number, the name of a variable, or `{response: NAME}`."""
+    """The stress at which the membership is 1: a distribution, a number, a variable or `{response: NAME}`."""
     fuzzy: Literal["half_ridge"] = "half_ridge"
-    """The flanks are raised cosines."""
+    """The shape of the flanks. Only `half_ridge`, a raised cosine, is available."""
     spread: Widths
-    """From the peak to the feet: one number, or [left, right]."""
+    """The distance from the peak to where the membership is 0: one number, or [left, right]."""
 
 
-class Interference(Section):
+class Interference(Settings):
     """The probability that a fuzzy stress with a random peak overcomes a fuzzy strength (Huang et al. 2015)."""
 
     stress: Stress
-    """Its `peak` and `spread`."""
+    """The fuzzy stress, given by its `peak` and its `spread`."""
     strength: Fuzzy
-    """A half-ridge number."""
-    weights: tuple[Weight, Weight] = (0.8, 0.2)
-    """Of the two memberships' overlap, and of the strength's membership at the stress peak. They add up to 1."""
+    """The strength, as a fuzzy number of the shape `half_ridge`."""
+    weights: tuple[Share, Share] = (0.8, 0.2)
+    """The degree of failure is a weighted sum of two terms: the overlap of the two memberships, and the strength's
+    membership at the stress peak. These are the two weights, which add up to 1."""
     beyond_peak: Literal["failed", "membership"] = "failed"
-    """`failed` holds the strength's membership at 1 above its peak. With `membership` a huge stress counts as safe."""
+    """`failed` holds the strength's membership at 1 above its peak. `membership` lets it fall again, so that a stress
+    far above the strength counts as safe."""
     tolerance: float = Field(default=1e-8, ge=1e-14, le=0.1)
     """The Fourier series stops when Pf changes by less than this fraction."""
     max_terms: int = Field(default=4096, ge=8, le=65_536)

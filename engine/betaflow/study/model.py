@@ -8,7 +8,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 from betaflow.errors import suggest
 from betaflow.expressions import Expression
 from betaflow.study.analysis import Design, FailureMode, Hybrid, Refinement, Report, Simulation, Surrogates
-from betaflow.study.base import Section
+from betaflow.study.base import Settings
 from betaflow.study.correlation import Correlation, MatrixFile
 from betaflow.study.curves import TIME, Curve
 from betaflow.study.data import DataFile
@@ -34,33 +34,34 @@ def _require(name: str, known: Collection[str], where: str, what: str) -> None:
         raise ValueError(f"{where}: '{name}' is not {what}. {suggest(name, known)}")
 
 
-class Study(Section):
-    """One analysis. Every section is optional where the others do not need it."""
+class Study(Settings):
+    """The top level of a study file. A section may be left out unless another one needs it."""
 
     name: str = "study"
-    """Shown in the summary and the report."""
+    """The study's name, which heads the printed summary and the report."""
     seed: int = Field(default=1, ge=0)
-    """Seeds the design and all sampling."""
+    """The seed of the design and of all sampling. The same seed gives the same numbers."""
     variables: dict[Name, Variable] = Field(default={}, max_length=1000)
-    """Random, fuzzy and interval variables, design variables, and constants."""
+    """The inputs by name. Each is a random, fuzzy, interval or design variable, or a number for a constant."""
     correlation: list[Correlation] = []
-    """Pairs or matrices. Pairs that are not listed are independent."""
+    """Correlations between variables, as pairs or as matrices. Pairs that are not listed are independent."""
     solver: Solver | None = None
-    """What turns inputs into outputs."""
+    """The model that computes outputs from the variables, or a table of runs that are already finished."""
     responses: dict[Name, Response] = {}
-    """One number per run, from the solver's outputs. A scalar output is a response already."""
+    """The quantities that failure is judged on, by name. Each reduces the solver's outputs to one number per run. An
+    output that is a single number needs no entry here."""
     failure_modes: dict[Name, FailureMode] = Field(default={}, max_length=200)
-    """Each says when it fails."""
+    """The ways in which the part can fail, by name. Each compares a response with a limit."""
     system: str | None = Field(default=None, max_length=100_000)
-    """Failure modes joined by `and`, `or` and brackets. By default any mode fails the system."""
+    """How the failure modes combine, as in `(a and b) or c`. By default the system fails when any mode does."""
     design: Design = Field(default_factory=Design)
     surrogate: Surrogates = Field(default_factory=Surrogates)
     refinement: Refinement | None = Field(default_factory=Refinement)
-    """`false` keeps the design fixed."""
+    """Further solver runs near the limit state, made after the design. With `false`, only the design is run."""
     simulation: Simulation = Field(default_factory=Simulation)
     hybrid: Hybrid = Field(default_factory=Hybrid)
     curves: dict[Name, Curve] = Field(default={}, max_length=20)
-    """The failure probability against time or a constant, by name."""
+    """Curves of the failure probability against time or against a constant, by name."""
     resonance: dict[Name, Resonance] = {}
     """Resonance analyses by name."""
     interference: dict[Name, Interference] = {}
@@ -184,6 +185,10 @@ class Study(Section):
         return {limit} if isinstance(limit := self.failure_modes[mode].limit, str) else set()
 
     @property
+    def variables_in_limits(self) -> set[str]:
+        return set().union(*map(self.limit_variables, self.failure_modes))
+
+    @property
     def linked_analyses(self) -> list[Resonance | Interference]:
         return [*self.resonance.values(), *self.interference.values()]
 
@@ -209,6 +214,8 @@ class Study(Section):
         self._check_laws()
         self._check_correlation()
         self._check_system()
+        if self.hybrid.method != "simulation":
+            self._check_hybrid_method()
         self._check_curves()
         if self.optimize:
             self.optimize.check_names(self.variables, self.failure_modes)
@@ -272,11 +279,6 @@ class Study(Section):
         parents = self.with_ancestors(dependent) if self.hybrid.alpha_cuts else ()
         for name in sorted(name for name in parents if isinstance(self.variables[name], Fuzzy)):
             raise ValueError(f"hybrid.alpha_cuts: the fuzzy '{name}' is another law's parameter. Remove one of the two")
-        discrete = [name for name, spec in self.variables.items() if getattr(spec, "values", None)]
-        if self.hybrid.method in ("decoupled", "nested") and set(discrete).difference(self.constants):
-            raise ValueError(
-                f"hybrid.method: {self.hybrid.method} follows slopes, which a discrete variable lacks. Remove it"
-            )
 
     def _check_correlation(self) -> None:
         seen, dependent = set(), self.dependent
@@ -302,13 +304,17 @@ class Study(Section):
         fuzzy = [*self.variables.values(), *(mode.limit for mode in self.failure_modes.values())]
         if self.hybrid.alpha_cuts and not (self.failure_modes and any(isinstance(each, Fuzzy) for each in fuzzy)):
             raise ValueError("hybrid.alpha_cuts: this needs a failure mode, and a fuzzy variable or limit")
-        if self.hybrid.method != "simulation" and self.collapses:
-            raise ValueError(f"hybrid.method: {self.hybrid.method} needs slopes, which solver_fails lacks. Remove it")
-        if self.hybrid.method != "simulation" and self.optimize:
-            raise ValueError(f"hybrid.method: {self.hybrid.method} does not go with optimize. Remove it")
-        if self.hybrid.method != "simulation" and self.is_table:
-            raise ValueError(
-                f"hybrid.method: {self.hybrid.method} makes runs of its own, which a table cannot. Remove it"
-            )
-        if self.hybrid.method != "simulation" and not (self.has_intervals and self.failure_modes):
-            raise ValueError(f"hybrid.method: {self.hybrid.method} needs an interval variable and a failure mode")
+
+    def _check_hybrid_method(self) -> None:
+        method = self.hybrid.method
+        discrete = [name for name, spec in self.variables.items() if isinstance(spec, Random) and spec.values]
+        if method != "double_loop" and set(discrete).difference(self.constants):
+            raise ValueError(f"hybrid.method: {method} follows slopes, which a discrete variable lacks. Remove it")
+        if self.collapses:
+            raise ValueError(f"hybrid.method: {method} needs slopes, which solver_fails lacks. Remove it")
+        if self.optimize:
+            raise ValueError(f"hybrid.method: {method} does not go with optimize. Remove it")
+        if self.is_table:
+            raise ValueError(f"hybrid.method: {method} makes runs of its own, which a table cannot. Remove it")
+        if not (self.has_intervals and self.failure_modes):
+            raise ValueError(f"hybrid.method: {method} needs an interval variable and a failure mode")

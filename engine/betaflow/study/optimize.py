@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping
 from decimal import Decimal
 from typing import Annotated, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from betaflow.errors import InputError, suggest
 from betaflow.expressions import Expression
-from betaflow.study.base import Number, Section
+from betaflow.study.base import Fraction, NotNegative, Settings, listed
 from betaflow.study.design_variables import DesignVariable
 from betaflow.study.variables import Random, Variable, constant_value
 
@@ -18,22 +18,20 @@ SYSTEM = "system"
 _LEAST_PF = 1e-10  # simulation resolves nothing below 1e-12, and a design has to be told from its neighbours
 _CONDITIONS = {"<", "<=", ">", ">=", "==", "!=", "and", "or", "not"}
 
-
-def _parsed(text: str) -> Expression:
-    try:
-        return Expression(text)
-    except InputError as error:
-        raise ValueError(str(error).rstrip(".")) from None
+Comparisons = Annotated[list[str], Field(max_length=200)]
 
 
-class Target(Section):
-    """The reliability to reach. With interval variables, the worst case has to reach it."""
+class Target(Settings):
+    """The reliability that the design must reach, as one of three measures.
 
-    pf: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    With interval variables, the worst case must reach it.
+    """
+
+    pf: Fraction | None = None
     """The largest failure probability allowed, from 1e-10 to 0.5."""
-    beta: Annotated[Number, Field(ge=0)] | None = None
+    beta: NotNegative | None = None
     """The least reliability index allowed, in place of `pf`."""
-    reliability: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    reliability: Fraction | None = None
     """The least reliability allowed, such as 0.999, in place of `pf`."""
 
     @property
@@ -53,22 +51,18 @@ class Target(Section):
         return self
 
 
-class Optimize(Section):
+class Optimize(Settings):
     """Finds the best values of the design variables that meet the targets; see [the manual](optimization.md)."""
 
     minimize: str | None = None
-    """An expression of design variables, other variables and responses. If it scatters, its mean is taken."""
+    """The objective: an expression of design variables, other variables and responses. If it is random, its mean is
+    minimised."""
     maximize: str | None = None
-    """In place of `minimize`."""
+    """An objective to maximise, given in place of `minimize`."""
     targets: dict[str, Target] = Field(min_length=1)
-    """For `system`, or for failure modes by name."""
-    constraints: list[str] = Field(default=[], max_length=200)
+    """The required reliability, under the key `system` or under the name of a failure mode."""
+    constraints: Annotated[Comparisons, BeforeValidator(listed, json_schema_input_type=Comparisons | str)] = []
     """Comparisons of design variables and constants that must hold, such as `height <= 2 * width`."""
-
-    @field_validator("constraints", mode="before", json_schema_input_type=list[str] | str)
-    @classmethod
-    def _one_or_many(cls, given: object) -> object:
-        return [given] if isinstance(given, str) else given
 
     @property
     def key(self) -> str:
@@ -76,7 +70,7 @@ class Optimize(Section):
 
     @property
     def objective(self) -> Expression:
-        return _parsed(getattr(self, self.key))
+        return Expression(getattr(self, self.key))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -84,7 +78,7 @@ class Optimize(Section):
             raise ValueError("give exactly one of minimize and maximize")
         _ = self.objective
         for text in self.constraints:
-            if not _CONDITIONS.issuperset(str(_parsed(text).steps[-1].what).split()):
+            if not _CONDITIONS.issuperset(str(Expression(text).steps[-1].what).split()):
                 raise ValueError(f"the constraint '{text}' compares nothing. Write it like {text} <= 0")
         return self
 
@@ -97,7 +91,7 @@ class Optimize(Section):
             raise ValueError(f"optimize.targets: '{name}' is neither system nor a failure mode. {mend}")
         known = [n for n, v in variables.items() if isinstance(v, DesignVariable) or constant_value(v) is not None]
         for text in self.constraints:
-            for name in sorted(_parsed(text).names.difference(known)):
+            for name in sorted(Expression(text).names.difference(known)):
                 mend = "Make that a failure mode with a target." if name in variables else suggest(name, known)
                 raise ValueError(
                     f"optimize.constraints: '{name}' in '{text}' is no design variable or constant. {mend}"

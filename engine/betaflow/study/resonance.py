@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, Tag, model_validator
 
-from betaflow.study.base import Count, Number, Positive, Section, by_shape, has_key
+from betaflow.study.base import Count, Number, Positive, Settings, by_shape, has_key
 from betaflow.study.fuzzy import Fuzzy, Numbers, Positives, Widths, pair
 from betaflow.study.variables import Random
 
@@ -23,13 +23,13 @@ Sources = Annotated[Random, Tag("<random>")] | Annotated[Number, Tag("<number>")
 Source = Annotated[Sources, by_shape(kind_of_source, "give a distribution, a number or the name of a variable")]
 
 
-class EngineOrders(Section):
+class EngineOrders(Settings):
     """Excitation at multiples of a rotor's speed, in Hz. Resonance with any of them counts."""
 
     speed: Source
-    """A distribution, a number or the name of a variable."""
+    """The rotor's speed: a distribution, a number or the name of a variable."""
     orders: list[Positive] = Field(min_length=1, max_length=24)
-    """Excitations per revolution."""
+    """The engine orders, which are the numbers of excitations per revolution."""
     unit: Literal["rad/s", "rpm", "Hz"] | None = None
     """The speed's unit. By default the `unit` of its distribution."""
 
@@ -44,17 +44,17 @@ class EngineOrders(Section):
         return _TO_HERTZ[unit]
 
 
-class SimulatedFrequency(Section):
+class SimulatedFrequency(Settings):
     """A fuzzy frequency whose core and flanks come from the simulated distribution of a response."""
 
     response: str
     """The name of the response."""
     fuzzy: Literal["trapezoidal", "flat_normal"] = "trapezoidal"
-    """The flanks: straight, or Gaussian with the feet three standard deviations out."""
+    """The shape of the flanks: straight, or Gaussian with three standard deviations reaching the ends of `support`."""
     core: float = Field(default=0.99, ge=0, lt=1)
-    """The central share of the distribution that has membership 1."""
+    """The probability of the central interval of the distribution on which the membership is 1."""
     support: float = Field(default=0.9999, gt=0, le=0.99999)
-    """The central share that lies between the feet."""
+    """The probability of the central interval at whose ends the membership has fallen to 0."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -63,15 +63,16 @@ class SimulatedFrequency(Section):
         return self
 
 
-class CutSet(Section):
-    """How the frequency is distributed within an α-cut. All laws but `simulated` are symmetric about its middle."""
+class CutSet(Settings):
+    """The distribution of the frequency within an α-cut. All but `simulated` are symmetric about the cut's middle."""
 
     distribution: Literal["uniform", "linear", "truncated_normal", "modified_truncated_normal", "simulated"]
-    """`linear` is a triangle, and `simulated` a response's own law. Only the last two tend to the random model."""
+    """`linear` is triangular, and `simulated` is the response's own distribution, truncated to the cut. As the fuzzy
+    number widens, only `modified_truncated_normal` and `simulated` approach the result for a random frequency."""
     c: float | None = Field(default=None, ge=0.01, le=1000)
-    """The two normal laws: the standard deviation is the cut's length over c. By default 5."""
+    """For the two truncated normals, the standard deviation is the cut's length divided by c. The default is 5."""
     std: Positive | None = None
-    """Modified normal: the most that the standard deviation can be. For a response, by default its own."""
+    """For `modified_truncated_normal`, the cap on the standard deviation. For a response, the default is its own."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -82,13 +83,13 @@ class CutSet(Section):
         return self
 
 
-class Sampling(Section):
+class Sampling(Settings):
     """The sampling scheme of Zhang, Lu and Li (2014)."""
 
-    levels: Count = Field(default=2000, ge=30, le=1_000_000)
-    """Random α levels."""
+    levels: int = Field(default=2000, ge=2, le=1_000_000)
+    """The number of α levels that are drawn at random."""
     per_level: Count = Field(default=100, le=100_000)
-    """Random frequencies in each level's cut."""
+    """The number of frequencies that are drawn within the cut of each level."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -97,19 +98,19 @@ class Sampling(Section):
         return self
 
 
-class Sweep(Section):
-    """Values to put in place of the analysis's own. Every combination is computed."""
+class Sweep(Settings):
+    """Lists of values to try in place of the analysis's own settings. Every combination is computed."""
 
     cut_set: list[CutSet] = []
-    """Cut-set distributions."""
+    """The distributions within a cut to try."""
     core: list[Numbers] = []
-    """Cores, each [low, high] or one number. The flanks move with them."""
+    """The cores to try, each [low, high] or one number. The flanks move with the core."""
     flank: list[Widths] = []
     """Widths of straight or half-ridge flanks, each one number or [left, right]."""
     k: list[Positives] = []
     """Values of k for a flat-normal frequency, each one number or [left, right]."""
     margin: list[Positive] = []
-    """Margins."""
+    """The margins to try."""
 
     @property
     def axes(self) -> dict[str, list[Any]]:
@@ -136,8 +137,8 @@ def _kind_of_excitation(given: Any) -> str | None:
     return "<orders>" if has_key(given, "orders") or has_key(given, "speed") else kind_of_source(given)
 
 
-class Resonance(Section):
-    """The probability that an excitation stays clear of a fuzzy natural frequency (Zhang, Lu and Li 2014)."""
+class Resonance(Settings):
+    """The probability that an excitation comes too close to a fuzzy natural frequency (Zhang, Lu and Li 2014)."""
 
     frequency: Annotated[
         Annotated[Fuzzy, Tag("<fuzzy>")]
@@ -146,21 +147,22 @@ class Resonance(Section):
         | Annotated[Number, Tag("<number>")],
         by_shape(_kind_of_frequency, "give a fuzzy number, {response: NAME}, a distribution or a number"),
     ]
-    """The natural frequency: a fuzzy number or `{response: NAME}`. A distribution or number gives the random model."""
+    """The natural frequency, as a fuzzy number or as `{response: NAME}`. A distribution or a number gives the
+    conventional analysis, without fuzziness."""
     excitation: Annotated[
         Sources | Annotated[EngineOrders, Tag("<orders>")],
         by_shape(_kind_of_excitation, "give a distribution, a number, the name of a variable, or {speed, orders}"),
     ]
     """The exciting frequency: a distribution, a number, the name of a variable, or engine orders of a speed."""
     margin: Positive
-    """Resonance is a distance between the two of at most this, in the frequency's unit."""
+    """Resonance occurs when the two frequencies differ by no more than this, in the unit of the frequency."""
     cut_set: CutSet | None = None
-    """Needed for a fuzzy number. For a response it is by default `simulated`."""
+    """The frequency's distribution within an α-cut. A fuzzy number needs it; a response defaults to `simulated`."""
     method: Literal["quadrature", "sampling"] = "quadrature"
-    """Which gives the result. The other is reported as a cross-check."""
+    """The method that gives the result. The other method is reported as a cross-check."""
     sampling: Sampling = Field(default_factory=Sampling)
     sweep: Sweep | None = None
-    """Further results for other settings."""
+    """Repeats the analysis for other values of its settings."""
 
     @property
     def source(self) -> Random | float | str:

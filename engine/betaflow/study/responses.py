@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from betaflow.errors import InputError
 from betaflow.expressions import FUNCTIONS, STRESS_FUNCTIONS, Expression
-from betaflow.study.base import Number, Section
+from betaflow.study.base import Number, Settings
 
 
 @lru_cache(maxsize=1024)
@@ -26,16 +26,16 @@ def parse_source(source: str) -> Expression | None:
     return None if source in expression.names | expression.constants else expression
 
 
-class Response(Section):
+class Response(Settings):
     """One number per run, taken from the solver's outputs."""
 
     source: str | None = Field(default=None, alias="from", min_length=1)
-    """An output, or an expression of outputs, variables and other responses. The default is the output named like the
-    response."""
+    """The name of a solver output, or an expression of outputs, variables and other responses. The default is the
+    output that has the response's name."""
     extremum: Literal["max", "min", "abs_max", "range", "final"] | None = None
-    """Reduces a history or a field to one number, over all nodes and times. A scalar needs none."""
+    """How a history or a field is reduced to one number, over all nodes and times. A scalar output needs none."""
     window: tuple[Number, Number] | None = None
-    """Only times from the first to the second count, both included."""
+    """[start, end]: the extremum is taken only over these times, with both ends included."""
     unit: str | None = None
     """Shown in the report. Nothing is converted."""
 

@@ -3,10 +3,10 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, Tag, field_validator, model_validator
+from pydantic import BeforeValidator, Field, Tag, field_validator, model_validator
 
 from betaflow.expressions import Expression
-from betaflow.study.base import Count, Number, Positive, Section, by_shape
+from betaflow.study.base import Count, NotNegative, Number, Positive, Settings, Texts, by_shape, listed
 from betaflow.study.table import FinishedRuns, ReadOptions, TableSolver
 
 _SCALED = {"runtime": "minutes", "max_runtime": "minutes", "mem_mb": "megabytes"}
@@ -24,19 +24,19 @@ def _require_inside(file: str) -> None:
         raise ValueError(f"'{file}' lies outside the run's folder, where runs would overwrite each other")
 
 
-class CalledSolver(Section):
+class CalledSolver(Settings):
     """What every solver that Betaflow calls takes. A change of these keys repeats no run."""
 
     cores: Count = 1
-    """Cores that one run uses."""
+    """The number of cores that one run uses."""
     max_parallel: Count | None = None
     """The most runs at one time, such as the number of licence seats."""
     resources: dict[str, int | float | str] = {}
     """Passed to the cluster: `mem_mb`, `runtime` in minutes per run, `slurm_partition` and others.
     `max_runtime` caps the minutes that one job asks for."""
     earlier_runs: FinishedRuns | None = None
-    """Runs of this same model that you already have: a file's name, or the keys of a table. They count like those
-    that Betaflow made for an earlier question."""
+    """A table of runs of this same model that you already have, as a file name or with the keys for reading it. They
+    are used like the runs that Betaflow has stored."""
 
     @field_validator("earlier_runs", mode="before", json_schema_input_type=FinishedRuns | str | None)
     @classmethod
@@ -59,41 +59,40 @@ class BladeSolver(CalledSolver):
 
     kind: Literal["blade"]
     mesh: tuple[Count, Count, Count] | None = None
-    """Elements along the chord, through the thickness and along the span."""
+    """The numbers of elements along the chord, through the thickness and along the span."""
     field: bool = False
-    """Also give `nodal_stress`: the von Mises stress of each node at take-off. It costs a further static solve."""
+    """Adds the output `nodal_stress`, each node's von Mises stress at take-off, for one more static solve per run."""
 
 
-class Mistuning(Section):
+class Mistuning(Settings):
     """A random pattern of mistuning, the same in every run."""
 
-    std: Annotated[Number, Field(ge=0)]
-    """Standard deviation of the blades' relative change of stiffness."""
+    std: NotNegative
+    """The standard deviation of the blades' relative change of stiffness."""
     seed: int = Field(default=0, ge=0)
-    """Picks the pattern."""
+    """The seed from which the pattern is drawn."""
+
+
+def _kind_of_mistuning(given: Any) -> str | None:
+    return "<list>" if isinstance(given, list | tuple) else "<seeded>" if isinstance(given, dict | Mistuning) else None
+
+
+MistuningPattern = Annotated[
+    Annotated[Mistuning, Tag("<seeded>")] | Annotated[tuple[Number, ...], Tag("<list>")],
+    by_shape(_kind_of_mistuning, "mistuning is {std, seed}, or a list with one number per blade"),
+]
 
 
 class BliskSolver(CalledSolver):
     """The built-in model of a bladed disk."""
 
     kind: Literal["blisk"]
-    mistuning: (
-        Annotated[
-            Annotated[Mistuning, Tag("<seeded>")] | Annotated[tuple[Number, ...], Tag("<list>")],
-            by_shape(
-                lambda given: {dict: "<seeded>", Mistuning: "<seeded>", list: "<list>", tuple: "<list>"}.get(
-                    dict if isinstance(given, dict) else type(given)
-                ),
-                "mistuning is {std, seed}, or a list with one number per blade",
-            ),
-        ]
-        | None
-    ) = None
-    """`{std, seed}`, or each blade's relative change of stiffness. Without it the disk is tuned."""
+    mistuning: MistuningPattern | None = None
+    """A random pattern, or a list of each blade's relative change of stiffness. By default the disk is tuned."""
 
 
 class ExpressionSolver(CalledSolver):
-    """Outputs that are arithmetic on the variables."""
+    """A model whose outputs are formulas of the variables."""
 
     kind: Literal["expression"]
     outputs: dict[str, str] = Field(min_length=1)
@@ -114,21 +113,21 @@ class ProcessSolver(CalledSolver):
     """What the solvers that run in a process of their own take."""
 
     files: tuple[str, ...] = ()
-    """Files and folders that are copied into each run's folder. A change in them repeats the runs."""
+    """Files and folders that are copied into each run's folder. If one changes, the runs are made again."""
     unwatched: tuple[str, ...] = ()
-    """Files that the solver opens where they lie and whose changes do not matter to its results, as patterns like
-    `*.lic`. A change in any other such file repeats the runs."""
+    """If a file that the solver opens outside its run's folder changes, the runs are made again. Patterns listed here,
+    such as `*.lic`, exempt files that do not affect the results."""
     timeout: Positive | None = None
     """Seconds after which a run is ended, with all its processes, and counts as failed."""
     retries: int = Field(default=0, ge=0, le=100)
-    """How often a failed run is tried again at once."""
+    """How many times a failed run is tried again straight away."""
     uneven: bool = False
-    """Good runs may end earlier, or give fewer values, than most. By default such a run counts as cut short."""
+    """By default a run that ends earlier, or gives fewer values, than most counts as failed. `true` accepts it."""
     failure_pattern: str | None = Field(default=None, min_length=1, max_length=10_000)
-    """A regular expression. A run has failed if a line of what it printed, or of its `log_files`, holds a match.
-    A change repeats no run."""
-    log_files: tuple[str, ...] = ()
-    """Further files in the run's folder that `failure_pattern` is sought in, such as `deck.f06` or `*.msg`."""
+    """A regular expression. A run counts as failed if a line of its printed output or of its `log_files` matches.
+    Changing it does not repeat any run."""
+    log_files: Texts = ()
+    """Files in the run's folder that are also searched for `failure_pattern`, such as `deck.f06` or `*.msg`."""
 
     @model_validator(mode="after")
     def _check_failure_pattern(self) -> Self:
@@ -140,26 +139,16 @@ class ProcessSolver(CalledSolver):
             raise ValueError("'failure_pattern' matches any text, so every run would fail")
         return self
 
-    @field_validator("log_files", mode="before", json_schema_input_type=str | tuple[str, ...])
-    @classmethod
-    def _one_log_file(cls, given: Any) -> Any:
-        return [given] if isinstance(given, str) else given
-
 
 class PythonSolver(ProcessSolver):
     """A Python function from a dict of inputs to a dict of numbers or histories."""
 
     kind: Literal["python"]
     function: str
-    """`model.py:solve`."""
-    interpreter: tuple[str, ...] = ()
-    """The Python that runs the model, such as `env/bin/python`, or a list that starts one. It needs Python 3.8 or
-    later, and neither Betaflow nor NumPy. The default is Betaflow's own. A change repeats no run."""
-
-    @field_validator("interpreter", mode="before", json_schema_input_type=str | tuple[str, ...])
-    @classmethod
-    def _program_alone(cls, given: Any) -> Any:
-        return [given] if isinstance(given, str) else given
+    """The file and the function in it, as in `model.py:solve`."""
+    interpreter: Texts = ()
+    """The Python that runs the model, such as `env/bin/python`, or a command that starts one, as a list. It needs
+    Python 3.8 or later, and neither Betaflow nor NumPy. The default is Betaflow's own. Changing it repeats no run."""
 
     @field_validator("function")
     @classmethod
@@ -179,22 +168,17 @@ class Read(ReadOptions):
     """The column of times, by name or position. The other columns are then histories. In the formats of known
     programs, the file's own times are the default."""
     columns: dict[str, str | int] | None = None
-    """Output names, each with its column's name or position. The default is every numeric column by its own name."""
+    """Maps each output's name to its column's name or position. By default every numeric column is an output."""
     end_time: Number | None = None
-    """A run whose times end before this one has failed."""
+    """A run whose times end before this one counts as failed."""
     rows: Count | None = None
-    """A run with fewer rows, or fewer matches of the pattern, has failed."""
+    """A run with fewer rows than this, or with fewer matches of `pattern`, counts as failed."""
     pattern: str | None = Field(default=None, max_length=10_000)
-    """A regular expression whose groups are numbers, in place of a table."""
-    names: tuple[str, ...] = Field(default=(), alias="as")
-    """The output's name, or a list with one name for each group of the pattern."""
+    """A regular expression whose groups capture the numbers, for text that is not a table."""
+    names: Texts = Field(default=(), alias="as")
+    """The name of the output that `pattern` captures, or a list with one name for each of its groups."""
     match: Literal["all", "first", "last"] = "all"
-    """Which matches count. Several different numbers need an extremum rule."""
-
-    @field_validator("names", mode="before")
-    @classmethod
-    def _as_list(cls, given: Any) -> Any:
-        return [given] if isinstance(given, str) else given
+    """Which matches of `pattern` are kept. If several different numbers are, the response needs an `extremum`."""
 
     @model_validator(mode="after")
     def _check_read(self) -> Self:
@@ -217,18 +201,21 @@ class Read(ReadOptions):
         return self
 
 
+Reads = Annotated[tuple[Read, ...], Field(min_length=1)]
+
+
 class CommandSolver(ProcessSolver):
     """A program that is started once for each run, in a folder of its own."""
 
     kind: Literal["command"]
     command: tuple[str, ...] = Field(min_length=1)
-    """The program and its arguments, which may hold `{{ fields }}`. No shell is involved."""
+    """The program and its arguments, in which `{{ name }}` stands for a variable's value. No shell is involved."""
     templates: tuple[str, ...] = ()
-    """Files whose `{{ fields }}` are filled in for each run."""
-    read: tuple[Read, ...] = Field(min_length=1)
-    """Where the outputs are found. A change here repeats no run."""
+    """Input files that are copied into each run's folder, with each `{{ expression }}` replaced by its value."""
+    read: Annotated[Reads, BeforeValidator(listed, json_schema_input_type=Read | Reads)]
+    """Where the outputs are found. After a change, the stored files are read again and no run is repeated."""
     success_codes: tuple[Annotated[int, Field(ge=0, le=255)], ...] = Field(default=(0,), min_length=1)
-    """The exit codes of a good run. A change repeats no run."""
+    """The exit codes of a successful run. Changing them does not repeat any run."""
 
     @field_validator("command", mode="before")
     @classmethod
@@ -236,11 +223,6 @@ class CommandSolver(ProcessSolver):
         if isinstance(given, str):
             raise ValueError(f"no shell is involved, so write a list: [{', '.join(given.split())}]")
         return given
-
-    @field_validator("read", mode="before")
-    @classmethod
-    def _as_list(cls, given: Any) -> Any:
-        return [given] if isinstance(given, dict) else given
 
 
 AnyCalledSolver = BladeSolver | BliskSolver | ExpressionSolver | PythonSolver | CommandSolver

@@ -4,22 +4,23 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from betaflow.study.base import Section
+from betaflow.study.base import Settings
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";"}
 
 
-class ReadOptions(Section):
+class ReadOptions(Settings):
     """How a file of tables is read. All of this is detected, so a key is needed only where a message asks for it."""
 
     block: str | int | None = None
-    """One of several tables or sheets in the file: its number from 1, -1 for the last, words of its title, or `all`."""
+    """Which table or sheet to read, if the file has several. Give its number from 1, -1 for the last, words of its
+    title, or `all` to join them."""
     encoding: str | None = None
-    """The text's encoding, such as `cp1250` or `shift_jis`."""
+    """The text encoding, such as `cp1250` or `shift_jis`. By default it is detected."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark. The other of the two may then group thousands."""
+    """The decimal mark; the other mark may then group thousands. By default it is detected."""
     separator: str | None = None
-    """What stands between columns: one character, `tab` or `space`."""
+    """The column separator: one character, `tab` or `space`. By default it is detected."""
 
     @field_validator("encoding")
     @classmethod
@@ -48,16 +49,16 @@ class FinishedRuns(ReadOptions):
     """Runs that are already finished, in one table or in a file for each run."""
 
     file: str = Field(min_length=1)
-    """CSV, TSV, text, Parquet, xlsx or a solver's result file. A pattern such as `runs/*.csv` or `run_*/out.frd` takes
-    a file for each run."""
+    """The path of a CSV, TSV, text, Parquet or xlsx file, or of a solver's result file. A pattern such as `runs/*.csv`
+    or `run_*/out.frd` reads one file for each run."""
     run: str | int | None = None
     """The column of run ids, by name or position from 1. The default is a column named `run`, if there is one."""
     time: str | int | None = None
     """The column of times, by name or position. A run then has many rows, and its outputs are histories."""
     columns: dict[str, str | int] = {}
-    """Variables and outputs whose columns are named otherwise, each with its column's name or position."""
+    """Maps the name of a variable or an output to its column's name or position, where the two names differ."""
     inputs: str | None = None
-    """A second table with the id and the inputs of each run, where `file` holds only outputs."""
+    """The path of a second table with the id and the inputs of each run, if `file` holds only outputs."""
 
     @model_validator(mode="after")
     def _check_positions(self) -> Self:
@@ -68,10 +69,10 @@ class FinishedRuns(ReadOptions):
 
 
 class TableSolver(FinishedRuns):
-    """Finished runs in place of a solver that can be called."""
+    """A table of finished runs, used in place of a solver that Betaflow can call."""
 
     kind: Literal["table"]
     uneven: bool = False
-    """Good runs may end earlier, or give fewer values, than most. By default such a run counts as cut short."""
+    """By default a run that ends earlier, or gives fewer values, than most counts as failed. `true` accepts it."""
     from_design: bool | None = None
-    """Whether the runs are those that `betaflow design` wrote. By default their inputs tell."""
+    """Whether the runs are those that `betaflow design` wrote. By default this is told from their inputs."""

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PrivateAttr, Tag, ValidationInfo, field_validator, model_validator
 
 from betaflow.expressions import Expression
-from betaflow.study.base import Number, Positive, Section, by_shape, has_key
+from betaflow.study.base import Fraction, NotNegative, Number, Positive, Settings, by_shape, has_key
 from betaflow.study.data import Data, Values, check_fit, check_values
 from betaflow.study.design_variables import DesignVariable
 from betaflow.study.fuzzy import Fuzzy
@@ -32,77 +32,84 @@ def _not_negative(scatter: float) -> float:
     return scatter
 
 
-_Formula = Annotated[str, AfterValidator(lambda text: Expression(text).text), Tag("<formula>")]
+_IS_EXPRESSION = Field(json_schema_extra={"format": "expression"})
+_Formula = Annotated[str, AfterValidator(lambda text: Expression(text).text), _IS_EXPRESSION, Tag("<formula>")]
 _EITHER = by_shape(_number_or_formula, "give a number or an expression")
 Parameter = Annotated[Annotated[Number, Tag("<number>")] | _Formula, _EITHER]
 Scale = Annotated[Annotated[Positive, Tag("<number>")] | _Formula, _EITHER]
 Scatter = Annotated[Annotated[Number, AfterValidator(_not_negative), Tag("<number>")] | _Formula, _EITHER]
-Weight = Annotated[Annotated[Number, Field(ge=0), Tag("<number>")] | _Formula, _EITHER]
-Fractile = Annotated[Annotated[Number, Field(gt=0, lt=1), Tag("<number>")] | _Formula, _EITHER]
+Weight = Annotated[Annotated[NotNegative, Tag("<number>")] | _Formula, _EITHER]
+Fractile = Annotated[Annotated[Fraction, Tag("<number>")] | _Formula, _EITHER]
 Repetitions = Annotated[Annotated[Number, Field(ge=1), Tag("<number>")] | _Formula, _EITHER]
 
 
-class Random(Section):
-    """A random variable. Parameters describe it before any truncation, and for one repetition.
+class Random(Settings):
+    """A random variable, given by its distribution and either parameters or test data.
 
-    Each may be an expression of constants and other variables. [Inputs](inputs.md) says which law takes which.
+    Parameters describe the distribution before `lower`, `upper` and `maximum_of` are applied. Each may be an expression
+    of constants and other variables. [Inputs](inputs.md) lists the parameters that each distribution takes.
     """
 
     distribution: Literal[
         "normal", "lognormal", "gumbel", "gumbel_min", "weibull", "frechet", "gev", "student_t", "exponential",
         "rayleigh", "gamma", "uniform", "loguniform", "beta", "triangular", "histogram", "discrete", "auto",
     ]  # fmt: skip
-    """The family. Gumbel is the law of maxima, Weibull that of minima. `auto` chooses one for `data`."""
+    """The family of distributions. `gumbel` is that of maxima, and `weibull` that of minima. `auto` chooses the family
+    that fits `data` best."""
     mean: Parameter | None = None
-    """Mean of the variable itself, also for a lognormal, and with any `location` included."""
+    """The mean of the variable itself, also for a lognormal or for a distribution shifted by `location`."""
     std: Scatter | None = None
-    """Standard deviation of the variable itself. With 0 it is a constant."""
+    """The standard deviation of the variable itself. With 0, the variable is a constant."""
     cov: Scatter | None = None
-    """Coefficient of variation: the standard deviation over the absolute mean, as a fraction."""
+    """The coefficient of variation, which is the standard deviation over the absolute mean. Write 10 % as 0.1."""
     skewness: Parameter | None = None
-    """Weibull: the third moment, which sets its least value."""
+    """The skewness of a three-parameter Weibull. With the mean and the scatter, it sets the lowest value."""
     characteristic: Parameter | None = None
-    """A design code's value, in place of `mean`: the quantile at `fractile`."""
+    """A characteristic value from a design code, given in place of `mean`. It is the quantile at `fractile`."""
     fractile: Fractile | None = None
     """The probability of lying below `characteristic`, such as 0.05 for a strength or 0.98 for a yearly load."""
     mu: Parameter | None = None
-    """Lognormal: the mean of the natural logarithm, not of the variable."""
+    """For a lognormal, the mean of the variable's natural logarithm."""
     sigma: Scatter | None = None
-    """Lognormal: the standard deviation of the natural logarithm, not of the variable."""
+    """For a lognormal, the standard deviation of the variable's natural logarithm."""
     location: Parameter | None = None
-    """Gumbel, GEV, Student's t: the usual location. Laws that start at 0 start here instead."""
+    """The location parameter of Gumbel, GEV and Student's t. It shifts a distribution that otherwise starts at 0."""
     scale: Scale | None = None
-    """The family's usual scale, in the unit of the variable. It is not the standard deviation."""
+    """The scale parameter, in the unit of the variable. It is not the standard deviation."""
     shape: Parameter | None = None
-    """Weibull, Fréchet, gamma: the shape; Student's t: the degrees of freedom; GEV: ξ, positive for a heavy tail."""
+    """The shape parameter of Weibull, Fréchet and gamma. For Student's t it is the degrees of freedom, and for GEV it
+    is ξ, which is positive for a heavy tail."""
     rate: Scale | None = None
-    """Exponential, gamma: one over `scale`."""
+    """The rate of an exponential or a gamma distribution, which is 1 / `scale`."""
     alpha: Scale | None = None
-    """Beta: the first shape."""
+    """The first shape parameter of a beta distribution."""
     beta: Scale | None = None
-    """Beta: the second shape."""
+    """The second shape parameter of a beta distribution."""
     mode: Parameter | None = None
-    """Triangular: the peak."""
+    """The most likely value of a triangular distribution."""
     values: tuple[Parameter, ...] | None = Field(default=None, max_length=MAX_LISTED)
-    """Discrete: the values that it can take. By default they are equally likely."""
+    """The values that a discrete variable can take. By default they are equally likely."""
     edges: tuple[Parameter, ...] | None = Field(default=None, max_length=MAX_LISTED + 1)
-    """Histogram: the ends of the bins, in rising order."""
+    """The edges of a histogram's bins, in rising order."""
     probabilities: tuple[Weight, ...] | None = None
-    """One for each value or bin, adding up to 1."""
+    """The probability of each discrete value or of each bin of a histogram. They must add up to 1."""
     counts: tuple[Weight, ...] | None = None
     """How often each value or bin occurred, in place of `probabilities`."""
     data: Data | None = None
-    """Test results that the law is fitted to, in place of its parameters."""
+    """Test results that the distribution is fitted to, given in place of its parameters."""
     run_outs: Values | None = None
-    """Beside `data`: the values at which tests were stopped before they failed."""
+    """Right-censored results that go with `data`: the values at which tests were stopped before they failed."""
     statistical_uncertainty: bool | None = None
-    """A law from `data` is the predictive one, which is wider for few tests. `false` takes the fit as exact."""
+    """By default a fit to `data` gives the predictive distribution, which is wider when there are few tests. `false`
+    takes the fitted parameters as exact."""
     maximum_of: Repetitions | None = None
-    """Makes the variable the largest of so many independent repetitions, as of a yearly load over a service life."""
+    """Makes the variable the largest of this many independent draws, such as 50 for a yearly load over 50 years."""
     lower: Parameter | None = None
-    """Truncates from below. For uniform, log-uniform, triangular and beta (default 0) it is the end of the range."""
+    """Truncates the distribution below this value. For uniform, log-uniform, triangular and beta, it is the lower end
+    of the range (for beta, 0 by default)."""
     upper: Parameter | None = None
-    """Truncates from above. For uniform, log-uniform, triangular and beta (default 1) it is the end of the range."""
+    """Truncates the distribution above this value. For uniform, log-uniform, triangular and beta, it is the upper end
+    of the range (for beta, 1 by default)."""
     membership: Fuzzy | None = None
     """Makes the variable fuzzy-random: its density is multiplied by this membership and normalised."""
     unit: str | None = None
@@ -186,11 +193,11 @@ def _texts(value: Any) -> list[str]:
     return [each for each in (value if isinstance(value, tuple) else [value]) if isinstance(each, str)]
 
 
-class Interval(Section):
+class Interval(Settings):
     """A variable of which only the bounds are known."""
 
     interval: tuple[Number, Number]
-    """Lower and upper bound. They may be equal."""
+    """The lower and the upper bound. They may be equal."""
     unit: str | None = None
     """Shown in the report."""
 

@@ -1,10 +1,9 @@
 """The law of a variable whose parameters are themselves uncertain: F(x) = Σₖ wₖ F(x | θₖ)."""
 
 import numpy as np
-from scipy import special
 
 from betaflow.arrays import Array
-from betaflow.uncertainty.law import HUGE, MAX_SCORE, Marginal, NormalTransform, normal_density
+from betaflow.uncertainty.law import HUGE, MAX_SCORE, Marginal, NormalTransform, normal_density, normal_score
 
 _REACH = 9.0  # normal scores; the table ends a little beyond
 _GAP = 0.2  # between the scores of the table's entries, at which its cubic is good to about 1e-4
@@ -59,7 +58,7 @@ class Compound(NormalTransform):
                 weights @ np.broadcast_to(np.nan_to_num(tail(x)), (len(weights), len(y)))
                 for tail in (laws.cdf, laws.sf)
             )
-            return np.clip(np.where(p < q, special.ndtri(p), -special.ndtri(q)), -MAX_SCORE, MAX_SCORE)
+            return normal_score(p, q)
 
         y, u, new = np.empty(0), np.empty(0), np.linspace(ends[0], ends[1], 9)
         for _ in range(_HALVINGS):

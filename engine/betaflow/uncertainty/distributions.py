@@ -17,30 +17,6 @@ from betaflow.uncertainty.law import MAX_SCORE, Marginal, NormalTransform, norma
 from betaflow.uncertainty.listed import Discrete, Histogram
 from betaflow.uncertainty.parametric import Parameters, parametric
 
-__all__ = ["Marginal", "law_with", "marginal", "positive_parameters"]
-
-
-class Equivalent(Marginal):
-    """A fuzzy number's equivalent density, membership over area (Zhang et al. 2018, eq. 8)."""
-
-    def __init__(self, number: FuzzyNumber) -> None:
-        self._number = number
-
-    def pdf(self, x: Array) -> Array:
-        return self._number.pdf(x)
-
-    def cdf(self, x: Array) -> Array:
-        return self._number.cdf(x)
-
-    def sf(self, x: Array) -> Array:
-        return self._number.sf(x)
-
-    def ppf(self, p: Array) -> Array:
-        return self._number.ppf(p)
-
-    def isf(self, q: Array) -> Array:
-        return self._number.isf(q)
-
 
 class FuzzyRandom(NormalTransform):
     """Density proportional to a density times a membership (Zhang et al. 2018, eq. 7).
@@ -105,6 +81,6 @@ def _from_tests(spec: Random) -> Marginal:
 def marginal(spec: Random | Fuzzy) -> Marginal:
     """The law of a random, fuzzy or fuzzy-random variable that depends on no other."""
     if isinstance(spec, Fuzzy):
-        return Equivalent(fuzzy_number(spec))
+        return fuzzy_number(spec)
     law = law_with(spec.distribution, spec.parameters) if spec.data is None else _from_tests(spec)
     return law if spec.membership is None else FuzzyRandom(law, fuzzy_number(spec.membership))

@@ -105,9 +105,8 @@ class Gamma(Marginal):
 
     def pdf(self, x: Array) -> Array:
         t = self._reduced(x)
-        return (
-            np.where(t > 0, np.exp(special.xlogy(self.shape - 1, t) - t - special.gammaln(self.shape)), 0) / self.scale
-        )
+        log = special.xlogy(self.shape - 1, t) - t - special.gammaln(self.shape)
+        return np.where(t > 0, np.exp(log), 0) / self.scale
 
     def cdf(self, x: Array) -> Array:
         return special.gammainc(self.shape, self._reduced(x))

@@ -7,6 +7,7 @@ import numpy as np
 from betaflow.arrays import Array
 from betaflow.study.fuzzy import Fuzzy
 from betaflow.uncertainty.flanks import FLANKS, Flank
+from betaflow.uncertainty.law import Marginal
 
 
 def _in_widths(distance: Array, width: float) -> Array:
@@ -18,11 +19,10 @@ def _in_widths(distance: Array, width: float) -> Array:
 
 
 @dataclass(frozen=True)
-class FuzzyNumber:
+class FuzzyNumber(Marginal):
     """Membership 1 from `low` to `high`, with flanks of widths `left` and `right`.
 
-    `pdf`, `cdf`, `sf`, `ppf` and `isf` describe the equivalent density, membership over area
-    (Zhang et al. 2018, eq. 8). Methods work element by element.
+    As a law it has the equivalent density, membership over area (Zhang et al. 2018, eq. 8).
     """
 
     flank: Flank
@@ -81,9 +81,8 @@ class FuzzyNumber:
         if self.right:
             past_high = past_low - (self.high - self.low)
             falling = np.flatnonzero(past_high > 0)
-            x[falling] = self.high + self.right * flank.from_inner(
-                np.minimum(past_high[falling] / self.right, flank.area)
-            )
+            inner = np.minimum(past_high[falling] / self.right, flank.area)
+            x[falling] = self.high + self.right * flank.from_inner(inner)
         return np.clip(x, *self.support).reshape(p.shape)
 
     def sf(self, x: Array | float) -> Array:

@@ -32,10 +32,15 @@ def normal_density(u: Array) -> Array:
     return np.exp(-0.5 * np.square(u)) / math.sqrt(2 * math.pi)
 
 
+def normal_score(p: Array, q: Array) -> Array:
+    """Of a value with the probability `p` below it and `q` above, from the smaller one, which keeps its digits."""
+    return np.clip(np.where(p < q, special.ndtri(p), -special.ndtri(q)), -MAX_SCORE, MAX_SCORE)
+
+
 @cache
-def hermite_rule(order: int = 160) -> tuple[Array, Array]:
+def hermite_rule() -> tuple[Array, Array]:
     """Nodes and weights for expectations over a standard normal variable."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(order)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(160)
     return nodes, weights / weights.sum()
 
 
@@ -68,8 +73,7 @@ class Marginal(ABC):
 
     def to_normal(self, x: Array) -> Array:
         """The standard normal score of `x`, held at ±MAX_SCORE outside the support."""
-        p, q = self.cdf(x), self.sf(x)
-        return np.clip(np.where(p < q, special.ndtri(p), -special.ndtri(q)), -MAX_SCORE, MAX_SCORE)
+        return normal_score(self.cdf(x), self.sf(x))
 
     @cached_property
     def moments(self) -> Moments:
@@ -86,9 +90,8 @@ class Marginal(ABC):
             values = np.clip(self.from_normal(scores), -HUGE, HUGE)
         mean, squares = mean_and_squares(values)
         is_cut_off = np.abs(values).max() > HUGE / 2
-        if not (
-            exist := bool(not is_cut_off and squares[np.abs(scores) > _FAR_SCORE].sum() <= _FAR_SHARE * squares.sum())
-        ):
+        exist = bool(not is_cut_off and squares[np.abs(scores) > _FAR_SCORE].sum() <= _FAR_SHARE * squares.sum())
+        if not exist:
             mean, squares = mean_and_squares(self.from_normal(np.clip(scores, -TAMED_SCORE, TAMED_SCORE)))
         return Moments(mean, float(np.sqrt(squares.sum())), exist)
 

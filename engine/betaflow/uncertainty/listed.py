@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from betaflow.arrays import Array
-from betaflow.uncertainty.law import MAX_SCORE, Marginal, Moments
+from betaflow.uncertainty.law import MAX_SCORE, Marginal, Moments, NormalTransform, normal_score
 
 
 def _tails(weights: Sequence[float] | Array) -> tuple[Array, Array]:
@@ -16,11 +16,7 @@ def _tails(weights: Sequence[float] | Array) -> tuple[Array, Array]:
     return np.r_[0, np.cumsum(shares)], np.r_[np.cumsum(shares[::-1])[::-1], 0]
 
 
-def _scores(p: Array, q: Array) -> Array:
-    return np.clip(np.where(p < q, special.ndtri(p), -special.ndtri(q)), -MAX_SCORE, MAX_SCORE)
-
-
-class Discrete(Marginal):
+class Discrete(NormalTransform):
     """Each of the rising `values` takes a cell of normal scores between two `thresholds`.
 
     The score of a value is the median of its cell. `pdf` gives the probability of a value.
@@ -29,8 +25,8 @@ class Discrete(Marginal):
     def __init__(self, values: Sequence[float] | Array, weights: Sequence[float] | Array) -> None:
         self.values, self.probabilities = np.array(values), np.array(weights) / np.sum(weights)
         self._below, self._above = _tails(weights)
-        self.thresholds = _scores(self._below, self._above)
-        self.scores = _scores(self._below[:-1] + self.probabilities / 2, self._above[1:] + self.probabilities / 2)
+        self.thresholds = normal_score(self._below, self._above)
+        self.scores = normal_score(self._below[:-1] + self.probabilities / 2, self._above[1:] + self.probabilities / 2)
 
     def index(self, u: Array) -> Array:
         """Of the value with the normal score `u`."""
@@ -62,12 +58,6 @@ class Discrete(Marginal):
 
     def sf(self, x: Array) -> Array:
         return self._above[np.searchsorted(self.values, x, side="right")]
-
-    def ppf(self, p: Array) -> Array:
-        return self.from_normal(special.ndtri(p))
-
-    def isf(self, q: Array) -> Array:
-        return self.from_normal(-special.ndtri(q))
 
     @cached_property
     def moments(self) -> Moments:

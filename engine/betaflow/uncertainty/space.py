@@ -1,8 +1,7 @@
 """The map between variables and independent standard normal coordinates."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from betaflow.arrays import Array
-from betaflow.errors import InputError
+from betaflow.errors import InputError, about
 from betaflow.study.correlation import Correlation
 from betaflow.study.design_variables import DesignVariable
 from betaflow.study.fuzzy import Fuzzy
@@ -247,19 +246,11 @@ class Space:
         return x
 
 
-@contextmanager
-def _about(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"variables.{name}: {error}.") from None
-
-
 def _law(name: str, spec: Spec | DesignVariable) -> Marginal:
     if isinstance(spec, Interval):
         low, high = spec.interval
         return Normal((low + high) / 2, (high - low) / (2 * EDGE))
-    with _about(name):
+    with about(f"variables.{name}"):
         return marginal(spread_over(spec) if isinstance(spec, DesignVariable) else spec)
 
 
@@ -283,7 +274,7 @@ def _averaged(
     space, (u, weights) = Space(dict(ancestors), pairs), normal_rule(len(ancestors), tails=True)
     medians, x = space.points(np.zeros((1, len(space)))).x[0].tolist(), space.points(u).x
     parents = {parent: x[:, [space.names.index(parent)]] for parent in spec.parents}
-    with _about(name):
+    with about(f"variables.{name}"):
         given = Conditional(spec, dict(zip(space.names, medians, strict=True)))
         if (undefined := float(weights @ given.undefined(parents)[:, 0])) > _MOST_UNDEFINED:
             raise InputError(

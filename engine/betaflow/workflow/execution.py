@@ -20,8 +20,7 @@ from betaflow.stages.chosen import at_optimum
 from betaflow.stages.setup import Job
 from betaflow.workflow.plan import Task
 
-_LINKED = ("resonance", "interference", "fault_tree")
-_AT_THE_OPTIMUM = ("sample", "simulate", "laws", *_LINKED)
+_AT_THE_OPTIMUM = ("sample", "simulate", "laws", "resonance", "interference", "fault_tree")
 _IMPORTING = threading.Lock()  # two threads importing NumPy and its kin at once can see half-made modules
 _ERRORS: list[BetaflowError] = []
 
@@ -40,9 +39,6 @@ def _stage(name: str) -> Callable[[Job], None]:
     with _IMPORTING:
         if name not in ("results", "report", "fault_tree"):
             _single_threaded_algebra()
-        if name in _LINKED:
-            import_module(f"betaflow.stages.{name}")
-            return getattr(import_module("betaflow.stages.linked"), name)
         return import_module(f"betaflow.stages.{name}").run
 
 

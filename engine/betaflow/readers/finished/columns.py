@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from betaflow.errors import InputError
+from betaflow.errors import InputError, about
 from betaflow.readers import Column, Table
 from betaflow.study.table import TableSolver
 
@@ -49,10 +49,8 @@ def _named_columns(table: Table, spec: TableSolver, names: Sequence[str]) -> dic
 
 
 def _given(table: Table, key: str, column: str | int | None) -> Column | None:
-    try:
+    with about(f"solver.{key}"):
         return None if column is None else table.column(column)
-    except InputError as error:
-        raise InputError(f"solver.{key}: {error}") from None
 
 
 def find_layout(table: Table, spec: TableSolver, names: Sequence[str], needs_run: bool = True) -> Layout:
@@ -70,11 +68,8 @@ def find_layout(table: Table, spec: TableSolver, names: Sequence[str], needs_run
     run = run or first_free(_RUN_NAMES)
     ids = run or first_free(_ID_NAMES)
     status, success = first_free(_STATUS_NAMES), first_free(_SUCCESS_NAMES)
-    spare = [
-        c
-        for c in table.columns
-        if c not in {*taken, ids} and c.is_numeric and np.nanmax(c.values) > np.nanmin(c.values)
-    ]
+    rest = [column for column in table.columns if column not in {*taken, ids} and column.is_numeric]
+    spare = [column for column in rest if np.nanmax(column.values) > np.nanmin(column.values)]
     if time is None and (clock := first_free(_TIME_NAMES)) in spare and (_repeats(run) if run else not needs_run):
         time = clock
     return Layout(named, ids, run is not None, time, status, success, spare)

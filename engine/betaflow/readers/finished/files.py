@@ -7,10 +7,10 @@ from dataclasses import replace
 from os.path import commonprefix
 from pathlib import Path
 
-from betaflow.errors import InputError
+from betaflow.errors import InputError, some
 from betaflow.readers import NoTable, Table, read_tables, select_table
 from betaflow.readers.finished.columns import Layout, find_layout
-from betaflow.readers.finished.rows import Record, Request, RunsOf, settle_repeats, some
+from betaflow.readers.finished.rows import Record, Request, RunsOf, settle_repeats
 from betaflow.readers.invariants import lacking_invariants, with_invariants
 from betaflow.readers.programs.calculix_dat import gave_up
 

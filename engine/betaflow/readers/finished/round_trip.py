@@ -6,9 +6,9 @@ from decimal import Decimal
 import numpy as np
 
 from betaflow.arrays import Array
-from betaflow.errors import InputError
+from betaflow.errors import InputError, some
 from betaflow.readers.finished.files import run_number
-from betaflow.readers.finished.rows import Record, Request, name_uniquely, some
+from betaflow.readers.finished.rows import Record, Request, name_uniquely
 
 Design = Mapping[str, Mapping[str, float]]
 
@@ -30,13 +30,11 @@ class _Comparison:
     """The table's inputs beside the design's. NaN stands for what the table lacks."""
 
     def __init__(self, records: list[Record], design: Design, names: list[str]) -> None:
-        self.ids = list(design)
-        self.planned = np.array([[point[name] for name in names] for point in design.values()]).reshape(
-            len(design), len(names)
-        )
-        self.given = np.array([[r.inputs.get(name, np.nan) for name in names] for r in records]).reshape(
-            len(records), len(names)
-        )
+        self.ids, self.names = list(design), names
+        planned = [point[name] for point in design.values() for name in names]
+        given = [record.inputs.get(name, np.nan) for record in records for name in names]
+        self.planned = np.reshape(planned, (len(design), len(names)))
+        self.given = np.reshape(given, (len(records), len(names)))
         self.spread = self.planned.std(axis=0) if design else np.zeros(len(names))
         digits = np.vectorize(_last_digit, otypes=[float])(self.given)
         usual = np.array(
@@ -75,32 +73,27 @@ def _pairs_by_value(comparison: _Comparison) -> dict[int, int]:
     """For a table that lost or changed its ids. Coarse values may meet by chance, so they do not count."""
 
     def pair(row: int) -> int | None:
-        at = comparison.nearest(row)
-        close = (
-            at is not None
-            and (np.abs(comparison.given[row] - comparison.planned[at]) <= _NEGLIGIBLE * comparison.spread).all()
-        )
-        return at if close else None
+        if (at := comparison.nearest(row)) is None:
+            return None
+        gaps = np.abs(comparison.given[row] - comparison.planned[at])
+        return at if (gaps <= _NEGLIGIBLE * comparison.spread).all() else None
 
     rows = range(len(comparison.given))
     probes = rows[:_PROBES]
-    if comparison.given.shape[1] < 2 or 2 * sum(pair(row) is not None for row in probes) <= min(
-        len(probes), len(comparison.ids)
-    ):
+    least = min(len(probes), len(comparison.ids)) / 2
+    if len(comparison.names) < 2 or sum(pair(row) is not None for row in probes) <= least:
         return {}
     return {row: at for row in rows if (at := pair(row)) is not None}
 
 
-def _check_rows(
-    records: list[Record], pairs: dict[int, int], wrong: Array, comparison: _Comparison, names: list[str]
-) -> None:
+def _check_rows(records: list[Record], pairs: dict[int, int], wrong: Array, comparison: _Comparison) -> None:
     mismatched = []
     for (row, at), columns in zip(pairs.items(), wrong, strict=True):
         if columns.any():
             column, record = int(columns.argmax()), records[row]
             given, planned = comparison.given[row, column], comparison.planned[at, column]
             mismatched.append(
-                f"run {record.id} ({record.place}) has {names[column]} = {given:.10g}, not {planned:.10g}"
+                f"run {record.id} ({record.place}) has {comparison.names[column]} = {given:.10g}, not {planned:.10g}"
             )
     if mismatched:
         raise InputError(
@@ -110,20 +103,20 @@ def _check_rows(
 
 
 def _related(
-    records: list[Record], pairs: dict[int, int], comparison: _Comparison, names: list[str], request: Request
+    records: list[Record], pairs: dict[int, int], comparison: _Comparison, request: Request
 ) -> list[str] | None:
     """The inputs that are the design's, or None for a table of other runs. Single rows that differ are refused."""
     if not pairs:
         return None
     fits = comparison.fits(list(pairs), comparison.planned[list(pairs.values())])
-    known = np.isfinite(comparison.given[list(pairs)])
+    names, known = comparison.names, np.isfinite(comparison.given[list(pairs)])
     evidence = comparison.evidence(list(pairs), fits)
     agrees = (2 * fits.sum(axis=0) >= known.sum(axis=0)) & (evidence > 0)
     if request.spec.from_design:
         agrees[:] = True
     elif 2 * agrees.sum() < len(names) or evidence[agrees].sum() < _SURE:
         return None
-    _check_rows(records, pairs, ~fits & known & agrees, comparison, names)
+    _check_rows(records, pairs, ~fits & known & agrees, comparison)
     if others := [name for name, same in zip(names, agrees, strict=True) if not same]:
         request.warnings.append(
             f"The runs are the design's, but {some(others)} has other values there. "
@@ -142,11 +135,8 @@ def _require_design(records: list[Record], pairs: dict[int, int], request: Reque
         raise InputError(
             f"{lacking} If these are only the results of the design's runs, write solver.from_design: true."
         )
-    if unknown := [
-        r.id
-        for row, r in enumerate(records)
-        if row not in pairs and not r.failure and set(request.inputs) - set(r.inputs)
-    ]:
+    unpaired = [record for row, record in enumerate(records) if row not in pairs and not record.failure]
+    if unknown := [record.id for record in unpaired if set(request.inputs) - set(record.inputs)]:
         raise InputError(f"{lacking} The design has no run {some(unknown)} to take it from.")
     request.warnings.append(
         f"{spec.file} has no column for {some(list(request.absent))}: the values are taken from the design, by run id. "
@@ -155,16 +145,11 @@ def _require_design(records: list[Record], pairs: dict[int, int], request: Reque
 
 
 def _restore(
-    records: list[Record],
-    pairs: dict[int, int],
-    comparison: _Comparison,
-    names: list[str],
-    shared: list[str],
-    request: Request,
+    records: list[Record], pairs: dict[int, int], comparison: _Comparison, shared: list[str], request: Request
 ) -> None:
     """Undo fine rounding. Coarse values, such as whole numbers of blades, are more likely what the solver had."""
     off = np.abs(comparison.given[list(pairs)] - comparison.planned[list(pairs.values())])
-    for column, name in enumerate(names):
+    for column, name in enumerate(comparison.names):
         if name not in shared:
             continue
         coarse = (off[:, column] > _NEGLIGIBLE * comparison.spread[column]).any()
@@ -193,7 +178,7 @@ def match_design(records: list[Record], design: Design, request: Request) -> lis
     by_value = {} if request.absent or not design or spec.from_design and pairs else _pairs_by_value(comparison)
     if sum(pairs.get(row) == at for row, at in by_value.items()) * 2 < len(by_value):
         pairs = by_value
-    shared = _related(records, pairs, comparison, names, request) if names else None
+    shared = _related(records, pairs, comparison, request) if names else None
     if request.absent:
         _require_design(records, pairs, request, shared is not None)
     elif shared is None:
@@ -203,7 +188,7 @@ def match_design(records: list[Record], design: Design, request: Request) -> lis
             )
         pairs = {}
     if shared:
-        _restore(records, pairs, comparison, names, shared, request)
+        _restore(records, pairs, comparison, shared, request)
     numbered = not any(record.id for record in records)
     for row, at in pairs.items():
         planned = design[comparison.ids[at]]

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from betaflow.arrays import Array
-from betaflow.errors import InputError
+from betaflow.errors import InputError, some
 from betaflow.outputs import Output
 from betaflow.readers import Column, Table
 from betaflow.readers.finished.columns import Layout
@@ -51,10 +51,6 @@ class Record:
     inputs: dict[str, float]
     outputs: dict[str, Output]
     failure: str | None = None
-
-
-def some(items: Sequence[str], most: int = 10) -> str:
-    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
 def _changes(column: Column) -> Array:

@@ -22,7 +22,6 @@ _TIMED = re.compile(r"(.*) time +(\S+)")
 _MARKS = {
     "mode": re.compile(r"EIGENVALUE NUMBER ?(\d+)"),
     "imaginary": re.compile(r"IMAGINARY PART()"),
-    "real": re.compile(r"REAL PART()"),
     "harmonic": re.compile(r"PARTICIPATION FACTORS FOR FREQUENCY (\S+) .*"),
     "eigenvalues": re.compile(r"EIGENVALUE OUTPUT()"),
     "buckling": re.compile(r"BUCKLING FACTOR OUTPUT()"),
@@ -55,6 +54,8 @@ class _Passage:
 
     kind: str
     value: float = 0.0
+    analysis: int = 0
+    diameter: float | None = None
     blocks: list[_Block] = field(default_factory=list)
 
 
@@ -71,12 +72,8 @@ def _one_solution(blocks: Sequence[_Block]) -> int:
 def _modal_names(title: str, header: str) -> list[str] | None:
     """The columns of the tables that have a row for each mode."""
     if title == "EIGENVALUE OUTPUT" and "MODE NO" in header and "IMAGINARY PART" in header:
-        return (
-            ["nodal diameter"] * ("NODAL" in header)
-            + ["mode"]
-            + ["eigenvalue"] * ("EIGENVALUE" in header)
-            + _FREQUENCIES
-        )
+        leading = ["nodal diameter", "mode"] if "NODAL" in header else ["mode"]
+        return leading + ["eigenvalue"] * ("EIGENVALUE" in header) + _FREQUENCIES
     if title == "BUCKLING FACTOR OUTPUT":
         return ["MODE NO", "BUCKLING FACTOR"]
     if "X-COMPONENT" in header:
@@ -93,8 +90,6 @@ class _Reader:
         self._analysis = 0
         """Counts the eigenvalue and buckling steps. The nodal diameters of a cyclic model are one step."""
         self._diameter: float | None = None
-        self._modes: list[tuple[int, float | None]] = [(0, None)]
-        """For each passage, its analysis and nodal diameter."""
         self._last: dict[Hashable, History] = {}
 
     def _rows(self, stretch: Stretch) -> Array:
@@ -134,9 +129,8 @@ class _Reader:
 
     def _mark(self, text: str) -> None:
         for kind, pattern in _MARKS.items():
-            if (match := pattern.fullmatch(text)) and kind != "real":
-                self._passages.append(_Passage(kind, number(match[1] or "0")))
-                self._modes.append((self._analysis, self._diameter))
+            if match := pattern.fullmatch(text):
+                self._passages.append(_Passage(kind, number(match[1] or "0"), self._analysis, self._diameter))
 
     def _add_untimed(self, heading: list[Stretch]) -> None:
         last, title = heading[-1], unspaced(heading[0].text)
@@ -229,7 +223,7 @@ class _Reader:
 
     def gather(self) -> None:
         frequency, sweep = 0.0, 0
-        for at, (passage, (analysis, diameter)) in enumerate(zip(self._passages, self._modes, strict=True)):
+        for at, passage in enumerate(self._passages):
             used = self._shape_size(at) if passage.kind == "imaginary" else 0
             for history in self._last.values() if passage.kind == "eigenvalues" else ():
                 history.interrupt()
@@ -239,8 +233,8 @@ class _Reader:
                 if passage.kind == "harmonic":
                     self._add(block, "steady state", sweep, imaginary)
                 else:
-                    cyclic = {} if diameter is None else {"nodal diameter": diameter}
-                    self._add(block, "mode shapes", analysis, imaginary, **cyclic, mode=passage.value)
+                    cyclic = {} if passage.diameter is None else {"nodal diameter": passage.diameter}
+                    self._add(block, "mode shapes", passage.analysis, imaginary, **cyclic, mode=passage.value)
                 used += 2 if passage.kind == "harmonic" else 1
             end = len(passage.blocks) - self._reference_size(at)
             self._add_increments(passage.blocks[used:end])

@@ -108,9 +108,8 @@ def tables(path: Path, _encoding: str | None) -> list[Table]:
             groups.setdefault(held, []).append(block)
         labels = file.ids("eb_prop1", max(blocks, default=0))
         for held, members in groups.items():
-            title = "element variables" + f" of block {', '.join(str(labels[b - 1]) for b in members)}" * (
-                len(groups) > 1
-            )
+            own = ", ".join(str(labels[block - 1]) for block in members) if len(groups) > 1 else ""
+            title = f"element variables of block {own}" if own else "element variables"
             values = {
                 names[at - 1]: np.hstack([file.results(f"vals_elem_var{at}eb{b}") for b in members]) for at in held
             }
@@ -131,10 +130,8 @@ def mesh(path: Path) -> Mesh:
         points = np.column_stack([*axes, *[np.zeros(len(axes[0]))] * (3 - len(axes))])
         ids, blocks = file.node_ids(), []
         for block, elements in file.blocks().items():
-            nodes, name = (
-                file.array(f"connect{block}"),
-                getattr(file.variables[f"connect{block}"], "elem_type", "unknown"),
-            )
+            nodes = file.array(f"connect{block}")
+            name = getattr(file.variables[f"connect{block}"], "elem_type", "unknown")
             name = (name.decode() if isinstance(name, bytes) else name).upper()
             kind = "triangle" if name == "SHELL3" else _KINDS.get(name[:3], name.lower())
             kind += str(nodes.shape[1]) * (nodes.shape[1] != _CORNERS.get(kind, nodes.shape[1]))

@@ -154,7 +154,7 @@ def _structural(lines: Lines, tables: NastranTables, is_complex: bool) -> Lines:
     """Without the rows of scalar, extra and modal points, whose six numbers are those of six points."""
     for at, text in lines:
         if _SCALAR_POINT.match(text):
-            tables.found.leave_out(at, text)
+            tables.leave_out(at, text)
             if is_complex:
                 next(lines, None)
         else:
@@ -193,7 +193,7 @@ def _read_section(tables: NastranTables, head: Head, lines: Lines, line: int) ->
     untold = [key for key in given if layout is None or key not in (*_STATES, *_MODAL, *_POINTS)]
     title = ", ".join([title, *(f"{key} = {given[key]:.7g}" for key in untold)]).strip(", ")
     if layout is None:
-        _read_unknown(tables.found, head, title, list(islice(lines, MAX_LISTING_LINES + 1)))
+        _read_unknown(tables, head, title, list(islice(lines, MAX_LISTING_LINES + 1)))
         return
     names = [*layout.ids, *layout.names.split(",")]
     equivalent = "VON MISES" if "VON MISES" in header else "OCTAHEDRAL SHEAR" if "OCTA" in header else "MAX SHEAR"
@@ -213,9 +213,9 @@ def _read_section(tables: NastranTables, head: Head, lines: Lines, line: int) ->
                 columns["frequency" if parts else "time"] = time.real
             first = (*state.items(), *chunk[0][: 1 + len(layout.ids)])
             numbered = numbered or (title if "mode shapes" in title else tables.repeats(title, first))
-            tables.add(numbered, columns, state, equivalent, line)
+            tables.add_items(numbered, columns, state, equivalent, line)
     except _Misfit as misfit:
-        tables.refuse(numbered or title, names, "the line does not fit the table's header", misfit.args[0])
+        tables.refuse_items(numbered or title, names, "the line does not fit the table's header", misfit.args[0])
 
 
 def tables(path: Path, encoding: str | None) -> list[Table]:
@@ -224,8 +224,8 @@ def tables(path: Path, encoding: str | None) -> list[Table]:
         lines = chain.from_iterable(rows for _, rows in pieces)
         if head.title is None:
             for at, text in lines:
-                found.found.leave_out(at, text)
+                found.leave_out(at, text)
         else:
             first = next(lines)
             _read_section(found, head, chain([first], lines), first[0])
-    return found.found.tables()
+    return found.tables()

@@ -141,9 +141,9 @@ def _named(name: str, title: str) -> str:
     return name.replace("%", "STRAIN" if "STRAIN" in title else "STRESS")
 
 
-class NastranTables:
+class NastranTables(Gathered):
     def __init__(self, path: Path) -> None:
-        self.found = Gathered(path, _ALIASES)
+        super().__init__(path, _ALIASES)
         self._seen: Counter[Hashable] = Counter()
 
     def repeats(self, title: str, first_row: Hashable) -> str:
@@ -151,10 +151,10 @@ class NastranTables:
         self._seen[title, first_row] += 1
         return title + f", repeat {self._seen[title, first_row]}" * (self._seen[title, first_row] > 1)
 
-    def refuse(self, title: str, names: Iterable[str], why: str, line: int = 0) -> None:
-        self.found.refuse(title, list(dict.fromkeys(_named(name, title) for name in names)), why, line=line)
+    def refuse_items(self, title: str, names: Iterable[str], why: str, line: int = 0) -> None:
+        self.refuse(title, list(dict.fromkeys(_named(name, title) for name in names)), why, line=line)
 
-    def add(
+    def add_items(
         self, title: str, columns: dict[str, Array], state: dict[str, float], equivalent: str, line: int = 0
     ) -> None:
         """`equivalent` is what the file holds in the place of the von Mises stress."""
@@ -168,8 +168,6 @@ class NastranTables:
             # In place of two faces, each point has its membrane strains and then its curvatures.
             for start, kind in enumerate((title, title.replace("STRAINS", "CURVATURES"))):
                 half = {name: values[start::2] for name, values in columns.items() if name != "FIBER DISTANCE"}
-                self.found.add(kind, {**half, **state}, line=line)
+                self.add(kind, {**half, **state}, line=line)
         else:
-            self.found.add(
-                title, {**columns, **state}, line=line, note=note, aliases={} if is_strain else _STRESS_ALIASES
-            )
+            self.add(title, {**columns, **state}, line=line, note=note, aliases={} if is_strain else _STRESS_ALIASES)

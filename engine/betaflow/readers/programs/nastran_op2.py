@@ -101,7 +101,7 @@ def _add(found: NastranTables, block: str, head: Array, head_value: float, integ
     layout = ITEMS.get((kind, element if label == ELEMENT else 0, approach in _COMPLEX_APPROACHES))
     unknown = sort & _RANDOM or (sort & _SORT2 and not varies) or (is_thermal and table != 1) or name == block
     if unknown or not layout or not (columns := unpack(layout, keys, floats[:, 1:], integers[:, 1:], head[8] == 3)):
-        found.refuse(
+        found.refuse_items(
             title, items.usual_names(kind), "its entries have a layout that is not known. Print it to the .f06 file"
         )
         return
@@ -109,7 +109,7 @@ def _add(found: NastranTables, block: str, head: Array, head_value: float, integ
         columns = {"VALUE" if name == "T1" else name: each for name, each in columns.items() if name in (*keys, "T1")}
     first = (*state.items(), *(each[0].item() for each in keys.values()))
     other = "OCTAHEDRAL SHEAR" if "PRESSURE" in columns else "MAX SHEAR"
-    found.add(found.repeats(title, first), columns, state, "VON MISES" if code & _VON_MISES else other)
+    found.add_items(found.repeats(title, first), columns, state, "VON MISES" if code & _VON_MISES else other)
 
 
 def tables(path: Path, _encoding: str | None) -> list[Table]:
@@ -131,14 +131,14 @@ def tables(path: Path, _encoding: str | None) -> list[Table]:
             counts = by_name([items.MODE, items.ORDER], integers.reshape(-1, 7)[:, :2])
             values = counts | by_name(items.EIGENVALUES.split(","), floats.reshape(-1, 7)[:, 2:])
             title = "REAL EIGENVALUES" if block == "LAMA" else "BUCKLING EIGENVALUES"
-            found.found.add(found.repeats(title, None), values)
+            found.add(found.repeats(title, None), values)
         else:
             with np.errstate(invalid="ignore"):  # words of text and whole numbers, read as floats
                 _add(found, block, head[0], float(head[1][4]), integers, floats)
         head = None
     if unread:
-        found.found.notes[f"the data blocks {', '.join(list(unread)[:20])} are left out."] = None
-    return found.found.tables()
+        found.notes[f"the data blocks {', '.join(list(unread)[:20])} are left out."] = None
+    return found.tables()
 
 
 def _element_blocks(entries: Array, kinds: dict[int, str]) -> Iterator[tuple[str, Array, Array]]:

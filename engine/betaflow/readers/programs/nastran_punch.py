@@ -50,7 +50,7 @@ def _blocks(path: Path, encoding: str | None, tables: NastranTables) -> Iterator
         elif headings and re.match(r" +[-+]?\.?\d", text):
             entries.append([_value(word) for word in text.split()])
         elif not text.startswith("$"):
-            tables.found.leave_out(at, text)
+            tables.leave_out(at, text)
     if entries:
         yield start, headings, entries
 
@@ -65,7 +65,7 @@ def tables(path: Path, encoding: str | None) -> list[Table]:
         title += name + (f" IN {ELEMENT_NAMES.get(element, f'TYPE {element}')}" if element else "")
         is_complex = "IMAGINARY" in said or "PHASE" in said
         if len({len(entry) for entry in entries}) > 1:
-            found.refuse(title, usual_names(kind), "its entries differ in length", line=line)
+            found.refuse_items(title, usual_names(kind), "its entries differ in length", line=line)
             continue
         words, label = np.array(entries), NODE if kind == "nodal" else ELEMENT
         keys, state = {label: words[:, 0]}, {_STATES[key]: value for key, value in given.items() if key in _STATES}
@@ -76,10 +76,12 @@ def tables(path: Path, encoding: str | None) -> list[Table]:
         columns = items and unpack(items, keys, words[:, 1:], words[:, 1:], "PHASE" in said)
         if columns:
             equivalent = "VON MISES" if "VONM" in said else "VON MISES OR MAX SHEAR"
-            found.add(title, columns, state, equivalent, line)
+            found.add_items(title, columns, state, equivalent, line)
         elif is_complex:
-            found.refuse(title, usual_names(kind), "the order of its real and imaginary parts is not known", line=line)
+            found.refuse_items(
+                title, usual_names(kind), "the order of its real and imaginary parts is not known", line=line
+            )
         else:
             note = f"the items of '{title}' are not known, so its columns have no names."
-            found.found.add(title, {**by_name([], words), **state}, point, line=line, note=note)
-    return found.found.tables()
+            found.add(title, {**by_name([], words), **state}, point, line=line, note=note)
+    return found.tables()

@@ -26,14 +26,8 @@ def _names(comments: list[str], row: str) -> list[str]:
         return ["time", *groups]
     if len(groups) != len(sizes) or not set(sizes) <= {1, 3}:
         return ["time"]
-    return [
-        "time",
-        *(
-            name + end
-            for name, size in zip(groups, sizes, strict=True)
-            for end in (("",), ("_x", "_y", "_z"))[size > 1]
-        ),
-    ]
+    ends = {1: [""], 3: ["_x", "_y", "_z"]}
+    return ["time", *(name + end for name, size in zip(groups, sizes, strict=True) for end in ends[size])]
 
 
 def tables(path: Path, encoding: str | None) -> list[Table]:

@@ -19,7 +19,7 @@ _IDS = {
 
 
 @dataclass
-class Grid:
+class Piece:
     """One piece of a data set. `data` has the arrays (tuples, components) of "node", "element" and "field"."""
 
     data: dict[str, dict[str, Array]] = field(default_factory=lambda: {"node": {}, "element": {}, "field": {}})
@@ -35,7 +35,7 @@ class Grid:
         return given[0][:, 0] if given else first + np.arange(count)
 
 
-def _columns(grid: Grid, entity: str, found: Gathered) -> dict[str, Array]:
+def _columns(grid: Piece, entity: str, found: Gathered) -> dict[str, Array]:
     columns = {}
     for name, values in grid.data[entity].items():
         width = values.shape[1]
@@ -51,7 +51,7 @@ def _columns(grid: Grid, entity: str, found: Gathered) -> dict[str, Array]:
     return columns
 
 
-def grid_tables(grids: list[Grid], found: Gathered) -> list[Table]:
+def grid_tables(grids: list[Piece], found: Gathered) -> list[Table]:
     counts = {"node": 0, "element": 0}
     for grid in grids:
         fields = grid.data["field"]
@@ -69,7 +69,7 @@ def grid_tables(grids: list[Grid], found: Gathered) -> list[Table]:
     return found.tables()
 
 
-def grid_mesh(grids: list[Grid]) -> Mesh | None:
+def grid_mesh(grids: list[Piece]) -> Mesh | None:
     points: list[Array] = []
     cells: list[Cells] = []
     ids, nodes, elements = [], 0, 0

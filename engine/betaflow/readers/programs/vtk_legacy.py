@@ -7,9 +7,9 @@ import numpy as np
 
 from betaflow.arrays import Array
 from betaflow.errors import InputError
-from betaflow.readers.mesh import Mesh
+from betaflow.readers.mesh import Mesh, polygon_types
 from betaflow.readers.programs.gathering import Gathered, mapped, require_cells
-from betaflow.readers.programs.vtk_grid import Grid, grid_mesh, grid_tables
+from betaflow.readers.programs.vtk_grid import Piece, grid_mesh, grid_tables
 from betaflow.readers.tables import Table
 
 _TYPES = {
@@ -25,7 +25,7 @@ _BYTES_AT_ONCE = 2**22
 class _File:
     def __init__(self, path: Path) -> None:
         self._path, self._data, self._cells = path, mapped(path), 0
-        self.grid = Grid()
+        self.grid = Piece()
         self._data.readline()
         self._data.readline()  # the title
         self._binary = self._words()[0].upper() == "BINARY"
@@ -71,7 +71,7 @@ class _File:
             return self._numbers(size, self._words()[1]), offsets[:-1], offsets[1:]
         return self._numbers(size, "int"), np.zeros(count, np.int64), np.zeros(0)
 
-    def read(self, with_mesh: bool) -> Grid:
+    def read(self, with_mesh: bool) -> Piece:
         entity, tuples = "field", 0
         lists: dict[str, tuple[Array, Array, Array]] = {}
         types = None
@@ -104,9 +104,7 @@ class _File:
                 raise ValueError(f"'{words[0][:30]}' is no keyword")
         if with_mesh and list(lists) in (["CELLS"], ["POLYGONS"]):
             connectivity, starts, ends = _located(*lists.popitem()[1])
-            sizes = ends - starts
-            polygons = np.select([sizes == 3, sizes == 4], [5, 9], 7)
-            self.grid.cells = connectivity, starts, ends, polygons if types is None else types
+            self.grid.cells = connectivity, starts, ends, polygon_types(ends - starts) if types is None else types
         return self.grid
 
 

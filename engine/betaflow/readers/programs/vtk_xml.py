@@ -18,15 +18,14 @@ from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from betaflow.arrays import Array
 from betaflow.errors import InputError
-from betaflow.readers.mesh import Mesh
+from betaflow.readers.mesh import Mesh, polygon_types
 from betaflow.readers.programs.gathering import Gathered, mapped, require_cells
-from betaflow.readers.programs.vtk_grid import Grid, grid_mesh, grid_tables
+from betaflow.readers.programs.vtk_grid import Piece, grid_mesh, grid_tables
 from betaflow.readers.tables import Table
 
 _KINDS = ("UnstructuredGrid", "PolyData", "StructuredGrid", "RectilinearGrid", "ImageData")
 _NUMERIC = re.compile(r"U?Int(8|16|32|64)|Float(32|64)")
 _BYTES_AT_ONCE = 2**24
-_POLYGON, _BY_SIZE = 7, {3: 5, 4: 9}
 
 
 def _lz4(block: bytes, size: int) -> bytes:
@@ -119,13 +118,12 @@ class _File:
         require_cells(self._path, self._cells)
         return values.reshape(-1 if tuples is None else int(tuples), int(element.get("NumberOfComponents") or 1))
 
-    def _add_arrays(self, grid: Grid, entity: str, arrays: list[Element], tuples: str | None) -> None:
+    def _add_arrays(self, grid: Piece, entity: str, arrays: list[Element], tuples: str | None) -> None:
         for element in arrays:
             name = element.get("Name", "data")
             if not _NUMERIC.fullmatch(element.get("type", "")) or name in grid.data[entity]:
-                self.found.notes[f"the array '{name[:60]}' is left out, as it holds no numbers or repeats a name."] = (
-                    None
-                )
+                note = f"the array '{name[:60]}' is left out, as it holds no numbers or repeats a name."
+                self.found.notes[note] = None
                 continue
             values = grid.data[entity][name] = self._array(element, tuples)
             if "ComponentName0" in element.attrib:
@@ -142,14 +140,14 @@ class _File:
             return None
         ends = arrays["offsets"].astype(np.int64)
         sizes = np.diff(ends, prepend=0)
-        types = np.array([_BY_SIZE.get(size, _POLYGON) for size in sizes.tolist()]) if polygons else arrays["types"]
+        types = polygon_types(sizes) if polygons else arrays["types"]
         return arrays["connectivity"], ends - sizes, ends, types
 
-    def grids(self, with_mesh: bool) -> list[Grid]:
-        whole, grids = Grid(), []
+    def grids(self, with_mesh: bool) -> list[Piece]:
+        whole, grids = Piece(), []
         self._add_arrays(whole, "field", self._set.findall("FieldData/*"), None)
         for piece in self._set.findall("Piece"):
-            grids.append(grid := Grid(labels=dict(whole.labels)))
+            grids.append(grid := Piece(labels=dict(whole.labels)))
             grid.data["field"] = whole.data["field"]
             self._add_arrays(grid, "node", piece.findall("PointData/*"), piece.get("NumberOfPoints"))
             self._add_arrays(grid, "element", piece.findall("CellData/*"), piece.get("NumberOfCells"))
