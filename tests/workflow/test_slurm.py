@@ -1,13 +1,16 @@
 """The CalculiX example on whichever SLURM cluster `sbatch` reaches. pytest's --basetemp must be on a shared disk."""
 
+import json
 import os
 import re
 import subprocess
+import sys
 from collections import Counter
 
 import pytest
 
 import needs
+from betaflow.workflow import bundled
 
 pytestmark = pytest.mark.slurm
 
@@ -33,7 +36,7 @@ def test_the_same_numbers_through_slurm(partition, calculix):
     calculix.folder = calculix.folder.rename(calculix.folder.with_name("Anna's study #1"))
     calculix.edit(
         solver={"max_parallel": 2, "resources": {"mem_mb": 700, "runtime": 2, "slurm_partition": partition}},
-        refinement={"max_runs": 15, "tolerance": 0.001},
+        refinement={"max_runs": 17, "tolerance": 0.001},
         surrogate={"kind": "kriging"},
         simulation={"samples": 400_000, "jobs": 2},
     )
@@ -41,11 +44,44 @@ def test_the_same_numbers_through_slurm(partition, calculix):
     jobs = submitted(calculix.out)
     assert {(job["JobState"], job["Partition"]) for job in jobs} == {("COMPLETED", partition)}
     sent = Counter((re.match(r"rule_(.+?)(_wildcards|$)", job["Comment"])[1], job["MinMemoryNode"]) for job in jobs)
-    assert sent == {("probe", "700M"): 1, ("solve", "700M"): 2, ("solve_round", "700M"): 3, ("sample", "1000M"): 2}
+    rounds = [len(json.loads(path.read_text())["points"]) for path in calculix.out.glob(".stages/rounds/*.json")]
+    assert len(rounds) > 2 and max(rounds) == 2
+    sizes = {("probe", "700M"): 1, ("solve", "700M"): 2, ("solve_round", "700M"): sum(rounds), ("sample", "1000M"): 2}
+    assert sent == sizes
     assert {job["TimeLimit"] for job in jobs} == {"00:13:00", "00:17:00", "00:07:00", "00:06:00"}
     assert "Nothing changed" in calculix.run()
 
     local = calculix.folder / "local"
-    assert "15 new" in calculix.run("--out", local)
+    assert "17 new" in calculix.run("--out", local)
     assert calculix.numbers() == calculix.numbers(local)
     assert calculix.numbers()["reliability"]["system"]["pf"] == pytest.approx(1e-3, rel=0.25)
+
+
+PARENT = """
+import betaflow
+
+module part:
+    snakefile: betaflow.SNAKEFILE
+    config: {"study": "part/study.yaml", "out": "strength"}
+
+use rule * from part as part_*
+
+rule mesh:
+    output: "part/factor.txt"
+    localrule: True
+    shell: "echo 1 > {output}"
+"""
+
+
+def test_a_module_sends_its_rounds_to_the_parents_cluster(partition, fresh):
+    root = fresh.folder.parent
+    fresh.folder = fresh.folder.rename(root / "part")
+    (fresh.folder / "factor.txt").unlink()
+    (root / "Snakefile").write_text(PARENT)
+    fresh.edit(solver={"max_parallel": 1, "resources": {"slurm_partition": partition}}, refinement={"max_runs": 13})
+    fresh.hook('echo "$SLURM_JOB_ID" >> "$SHARED/jobs"')
+    arguments = "strength/results.json", "--profile", bundled.PROFILES / "slurm"
+    fresh.finish(fresh.launch([sys.executable, "-m", "snakemake", *arguments], cwd=root), seconds=900)
+    assert sorted(Counter(fresh.lines("jobs")).values()) == [1, 12] and all(fresh.lines("jobs"))
+    fresh.run()
+    assert fresh.numbers() == fresh.numbers(root / "strength")
