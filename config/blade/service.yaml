@@ -2,7 +2,8 @@
 #
 #   betaflow run service.yaml     writes results-service/report.html, with the map and the life curve
 #
-# The variables are six of those in study.yaml; the others keep their means. The limits and the target are ours.
+# Six of the variables in study.yaml are random here, and the others keep their means. The limits and the target are
+# made up for this example.
 name: blade in service
 seed: 1
 
@@ -27,4 +28,4 @@ failure_modes:
 curves:                               # any constant can be varied, or `time` for the histories
   life: {vary: flights, values: [600, 1200, 2400, 4800]}
 
-report: {target_pf: 0.01}             # the curve says where this is crossed
+report: {target_pf: 0.01}             # the summary says at how many flights the curve crosses this Pf

@@ -3,12 +3,12 @@
 #   betaflow check study.yaml     validates this file
 #   betaflow run study.yaml       runs what is out of date and prints the failure probabilities
 #
-# The variables and the method follow Zhang et al. (2018). The blade's shape and the limits are ours.
+# The variables and the method follow Zhang et al. (2018). The blade's shape and the limits are made up.
 name: blade
 seed: 1                       # the same seed gives the same numbers, on any number of cores
 
-# What is uncertain. Other distributions: lognormal, gumbel, weibull, uniform, exponential, gamma, beta, triangular.
-# A plain number makes a constant, and an input that is left out keeps the value shown as its mean.
+# The uncertain inputs. Other distributions include lognormal, gumbel, weibull, uniform, gamma and triangular.
+# A plain number makes a constant. If you delete an input, the blade model uses the mean shown here.
 variables:
   density:            {distribution: normal, mean: 8210, std: 410.5, unit: kg/m^3}
   speed:              {distribution: normal, mean: 1168, std: 58.4, unit: rad/s}       # at take-off
@@ -30,20 +30,22 @@ variables:
 # and the scalars life and frequency_1 to frequency_3. For a finer mesh, add e.g. `mesh: [8, 2, 20]`.
 solver: {kind: blade}
 
-# One number from each history. A scalar output, such as life, is a response already.
+# A response is one number for each run, such as the maximum of a history.
+# A scalar output, such as life, is a response already.
 responses:
   stress:      {from: von_mises, extremum: max}
   peak_strain: {from: strain, extremum: max}
 
 # Each mode says when it FAILS. A fuzzy limit is [lowest, most plausible, highest]; a plain number works too.
-# These limits are ours, chosen so that each mode fails some blades that the other two pass.
+# These limits are chosen so that each mode fails some blades that pass the other two.
 failure_modes:
   stress: {response: stress, above: {fuzzy: triangular, points: [630, 660, 690]}}                   # MPa
   strain: {response: peak_strain, above: {fuzzy: triangular, points: [0.00400, 0.00425, 0.00450]}}  # mm/mm
   life:   {response: life, below: {fuzzy: triangular, points: [900, 1200, 1500]}}                   # flights
 # The system fails when any mode does. To change that, write e.g. `system: stress or (strain and life)`.
 
+# The four sections below follow the paper. Leave them out of your own studies, as the defaults need fewer runs.
 design: {samples: 130}        # solver runs in a Latin hypercube; [130, 40] adds 40 and keeps the first 130
-refinement: {max_runs: 260}   # further runs go near the limits and search for other ways to fail; this caps them all
+refinement: {max_runs: 260}   # caps all runs; those after the design go near the limits or seek other ways to fail
 surrogate: {kind: fsvr}       # fuzzy support vector regression, tuned by a genetic search; also rsm, kriging, auto
 simulation: {samples: 2e6}    # Monte Carlo samples on the surrogates, shared by all modes

@@ -2,7 +2,7 @@
 # Compare with study.yaml, the tuned wheel.
 #
 # Four properties are known only by their bounds, so the answer is a pair of bounds on the failure probability.
-# The variables are table 3 of Bai et al. (2017). The wheel's shape, the mistuning and the limit are ours.
+# The variables are table 3 of Bai et al. (2017). The wheel's shape, the mistuning and the limit are made up.
 name: mistuned_blisk
 seed: 1
 
@@ -21,8 +21,8 @@ variables:
   disk_density:       {interval: [8170, 9280], unit: kg/m^3}
   disk_modulus:       {interval: [1.714e11, 1.996e11], unit: Pa}
 
-# One wheel, the same in every run: each blade's modulus is off by a share drawn once from a normal distribution.
-# For a measured wheel, list the 24 shares instead: `mistuning: [0.012, -0.007, ...]`.
+# One wheel, the same in every run: each blade's modulus is off by a fraction drawn once from a normal distribution.
+# For a measured wheel, list the 24 fractions instead: `mistuning: [0.012, -0.007, ...]`.
 solver: {kind: blisk, mistuning: {std: 0.02, seed: 1}}
 
 responses:

@@ -4,7 +4,7 @@
 #   betaflow run mistuned.yaml    a wheel whose blades differ slightly
 #
 # Three properties are known only by their bounds, so the answer is a pair of bounds on the failure probability.
-# The variables are table 1 of Bai et al. (2017). The wheel's shape, the excitation and the limit are ours.
+# The variables are table 1 of Bai et al. (2017). The wheel's shape, the excitation and the limit are made up.
 name: blisk
 seed: 1
 

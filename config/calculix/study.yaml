@@ -1,9 +1,9 @@
-# A steel cantilever under an end moment, solved by CalculiX (Debian: calculix-ccx). A pattern for your own deck.
+# A steel cantilever under an end moment, solved by CalculiX (Debian: calculix-ccx). Adapt it to your own deck.
 #
 #   betaflow check study.yaml --solve    makes one run at the means and shows what was read
 #   betaflow run study.yaml              runs what is out of date and prints the failure probabilities
 #
-# The dimensions and limits are ours. Beam theory gives the answers: Pf = 3.91e-4 by yielding, 7.73e-4 by sagging.
+# The dimensions and limits are made up. Beam theory gives Pf = 3.91e-4 by yielding, 7.73e-4 by sagging.
 name: calculix
 seed: 1
 
@@ -19,7 +19,7 @@ variables:
 solver:
   kind: command
   command: [ccx, beam]        # an argument list; each run has a folder of its own
-  templates: [../../data/calculix/beam.inp]    # its {{ fields }} are filled in; a mesh would go under `files`
+  templates: [../../data/calculix/beam.inp]    # each {{ placeholder }} is filled in; list a mesh under `files`
   timeout: 60                 # seconds
   read:                       # `betaflow inspect FILE` shows a file's blocks and columns
     - {file: beam.dat, block: displacements, columns: {tip: vz}}

@@ -3,7 +3,7 @@
 #   betaflow run study.yaml
 #
 # Then edit the tree and run again: only the tree and the report are redone.
-# The blade is that of Zhang et al. (2018). The limits, the engine order and the tree's other events are ours.
+# The blade is that of Zhang et al. (2018). The limits, the engine order and the tree's other events are made up.
 name: engine
 
 variables:
@@ -31,13 +31,13 @@ failure_modes:
   stress: {response: stress, above: {fuzzy: triangular, points: [630, 660, 690]}}     # MPa
   life:   {response: life, below: {fuzzy: triangular, points: [900, 1200, 1500]}}     # flights
 
-design: {samples: 60, spread: 1.5}    # spread reaches into the tails, where the frequency meets the excitation
+design: {samples: 60, spread: 1.5}    # a wider design reaches the tails, where the frequency meets the excitation
 refinement: {max_runs: 200}
 
 resonance:
   first_bending:
-    frequency: {response: frequency_1}           # core and flanks come from its simulated distribution
-    excitation: {speed: speed, orders: [3, 5]}   # wakes per revolution; the speed also stiffens the blade
+    frequency: {response: frequency_1}           # made a fuzzy number from its simulated distribution
+    excitation: {speed: speed, orders: [3, 5]}   # engine orders (wakes per revolution); the speed also stiffens the blade
     margin: 25                                   # Hz
 
 fault_tree:
@@ -49,7 +49,7 @@ fault_tree:
     high_cycle:     {and: [resonates, damper_worn], label: High-cycle fatigue}
     disk_bursts:    {and: [disk_flaw, flaw_missed], label: The disk bursts}
   events:
-    # Fast and hot blades fail in both ways, so the tree uses the two modes' joint outcomes.
+    # Fast and hot blades fail in both ways, so the tree does not treat the two modes as independent.
     overstress:     {failure_mode: stress, label: Stress above the limit}
     low_cycle:      {failure_mode: life, label: Low-cycle fatigue}
     resonates:      {resonance: first_bending, label: First bending mode excited}

@@ -11,10 +11,10 @@ resonance:
     frequency: {fuzzy: trapezoidal, points: [165.6, 171, 189, 194.4], unit: Hz}
     # For the engine orders of a rotor, write {speed: {distribution: normal, ...}, unit: rpm, orders: [2, 4]}.
     excitation: {distribution: normal, mean: 220, std: 7}
-    margin: 20                # closer than this is resonance
-    # How the frequency scatters within each cut of the fuzzy number.
+    margin: 20                # Hz; an excitation this close to the frequency counts as resonance
+    # The distribution of the frequency within each alpha-cut of the fuzzy number.
     cut_set: {distribution: modified_truncated_normal, c: 5, std: 4.8}
-    # Optional. This is the paper's table 1: as the flanks widen, only the last law keeps a sensible answer.
+    # The optional sweep gives the paper's table 1. As the flanks widen, only the last distribution stays sensible.
     sweep:
       cut_set:
         - {distribution: uniform}

@@ -27,8 +27,8 @@ fault_tree:
     M14: {or: [x15, x16, x17, x18, x19, x20, x21, x22]}
     M15: {or: [x15, x16, x17, x18, x19, x20, x21, x22]}
     M16: {or: [x15, x16, x17, x18, x19, x20, x21, x22]}
-  # Each probability is an L-R fuzzy number: triangular, normal or cusp. With this cusp, one that is off by half has
-  # membership 0.1. Write spread: [left, right] for unequal sides, or a plain number for a crisp probability.
+  # Each probability is an L-R fuzzy number: triangular, normal or cusp. With these spreads, a value 50 % from the
+  # mean has membership 0.1. Write spread: [left, right] for unequal sides, or a plain number for a crisp probability.
   events:
     x1:  {fuzzy: cusp, mean: 1e-5, spread: 5.56e-7, label: "Fan blade, high-cycle fatigue"}
     x2:  {fuzzy: cusp, mean: 1e-6, spread: 5.56e-8, label: "Fan blade, low-cycle fatigue"}

@@ -2,15 +2,15 @@
 #
 #   betaflow run study.yaml    prints the best design, and the failure probabilities there
 #
-# Try another target or objective in the same folder afterwards: every solver run is used again. The limits are ours.
+# If you then try another target or objective in the same folder, every solver run is reused. The limits are made up.
 name: sizing
 seed: 1
 
 variables:
-  # What may be chosen. Stock sizes are written {design_values: [6, 7, 8, 10]}.
+  # The design variables, which Betaflow chooses. Stock sizes are written {design_values: [6, 7, 8, 10]}.
   nominal_thickness: {design_range: [6, 11], unit: mm}
   nominal_width:     {design_range: [30, 48], unit: mm}
-  # What is made of it. A design variable can also go to the solver as it is, or be a limit.
+  # The manufactured sizes scatter about them. A design variable can also be a solver input or a limit itself.
   thickness: {distribution: normal, mean: nominal_thickness, std: 0.1, unit: mm}
   width:     {distribution: normal, mean: nominal_width, std: 0.3, unit: mm}
   modulus:   {distribution: lognormal, mean: 163000, cov: 0.03, unit: MPa}
@@ -28,7 +28,7 @@ failure_modes:                # each says when it FAILS
   yielding:    {response: stress, above: strength}
 
 optimize:
-  minimize: nominal_width * nominal_thickness     # the mass goes with the section; a response such as `mass` works too
+  minimize: nominal_width * nominal_thickness     # proportional to the mass; a response can be minimised too
   targets:                                        # for modes, or for the `system`, as pf, beta or reliability
     first_mode:  {beta: 3}
     second_mode: {beta: 3}

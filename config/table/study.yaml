@@ -19,14 +19,14 @@ variables:
 solver:
   kind: table
   file: ../../data/table/runs.csv     # or a file for each run: runs/*.csv
-  # columns: {speed: P1, stress: 6}   # where a column has another name, or none
-  # time: t                           # where each run has a row for each time step
+  # columns: {speed: P1, stress: 6}   # if a column has another name or none, give its name or position
+  # time: t                           # if each run has a row for each time step
 
 responses:
   stress: {unit: MPa}
 failure_modes:
   stress: {response: stress, above: 660}
 
-# The runs that `betaflow design` writes. A table of other runs is used as it is.
+# The number of runs that `betaflow design` writes. A table with other runs is accepted too.
 design: {samples: 60}
 # Each `betaflow run` also writes next_runs.csv: the runs most worth adding. Append their results, and run again.
