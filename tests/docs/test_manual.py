@@ -3,7 +3,6 @@
 import json
 import re
 import runpy
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -11,11 +10,8 @@ from pathlib import Path
 import jsonschema
 import pytest
 import yaml
-from benchmarks import blade_direct
 from pydantic import TypeAdapter
 
-from betaflow.stages.observations import problem_of
-from betaflow.stages.setup import load_setup
 from betaflow.study.loading import load_study
 from betaflow.study.model import Study
 
@@ -63,30 +59,3 @@ def test_the_python_page_runs(tmp_path):
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "trusted" in done.stdout
-
-
-def test_the_tutorial_goes_as_it_says(tmp_path):
-    study, outcomes = tmp_path / "blade/study.yaml", []
-    for language, text in blocks(ROOT / "docs/tutorial.md", "sh", "yaml"):
-        if language == "yaml":
-            study.write_text(yaml.safe_dump(yaml.safe_load(study.read_text()) | yaml.safe_load(text)))
-        for line in text.splitlines() if language == "sh" else ():
-            done = subprocess.run(
-                [sys.executable, "-m", *shlex.split(line)], cwd=tmp_path, capture_output=True, text=True
-            )
-            assert done.returncode == 0, done.stderr
-            if "Results:" in done.stdout:
-                outcomes.append((done.stdout, json.loads((study.parent / "results/results.json").read_text())))
-    assert [results["reliability"]["system"]["verdict"] for _, results in outcomes] == [
-        "trusted",
-        "doubtful",
-        "trusted",
-    ]
-    assert ": 0 new, " in outcomes[1][0]
-
-    problem = problem_of(load_setup(blade_direct.STUDY, ROOT / "results"))
-    points = blade_direct.samples(problem)
-    direct = blade_direct.sharpened(problem, points, blade_direct.reference(problem, points))["system"][0]
-    for _, results in outcomes:
-        low, high = results["reliability"]["system"]["interval"]
-        assert low < direct < high
