@@ -5,10 +5,15 @@ import re
 
 import pytest
 
+from betaflow.stages.setup import load_setup, sketch_setup
+from betaflow.stages.study_files import named_files
+from betaflow.study.loading import load_study
 from betaflow.workflow import bundled
+from betaflow.workflow.rules import Flow
 from commands import command
 
 PARENT = """
+import shutil
 import betaflow
 
 rule all:
@@ -24,7 +29,8 @@ use rule * from part as part_*
 rule mesh:
     input: "geometry.txt"
     output: "part/factor.txt"
-    shell: "cp {input} {output}"
+    run:
+        shutil.copy(input[0], output[0])
 
 rule verdict:
     input: "analyses/strength/results.json"
@@ -107,6 +113,9 @@ def test_a_parent_makes_the_mesh_before_the_module_and_reads_the_results_after_i
     def verdict():
         return json.loads((parent / "verdict.txt").read_text())["reliability"]
 
+    run("--until", "mesh")  # in a process that reads the module while the mesh is missing
+    assert not (parent / "analyses/strength/design.parquet").exists()
+    (fresh.folder / "factor.txt").unlink()
     run("--force-use-threads")
     assert verdict() == undisturbed.numbers()["reliability"] and fresh.calls == undisturbed.calls
     assert "Nothing to be done" in run()
@@ -122,3 +131,26 @@ def test_a_parent_makes_the_mesh_before_the_module_and_reads_the_results_after_i
     fresh.hook("")
     run("--force-use-threads", samples=30_000)
     assert verdict()["system"]["pf"] > 3 * undisturbed.numbers()["reliability"]["system"]["pf"]
+
+
+def test_a_module_plans_the_same_jobs_before_its_files_are_made(fresh):
+    files = {
+        "tests.csv": "a\n9.1\n10.2\n9.8\n11.0\n10.4\n",
+        "matrix.csv": ",a,b\na,1,0.2\nb,0.2,1\n",
+        "earlier.csv": "a,b,peak\n10,5,15\n",
+    }
+    for name, text in files.items():
+        (fresh.folder / name).write_text(text)
+    fresh.edit(
+        variables={
+            "a": {"distribution": "normal", "data": {"file": "tests.csv"}},
+            "b": {"distribution": "normal", "mean": 5, "std": 0.5},
+        },
+        correlation=[{"pearson": {"file": "matrix.csv"}}],
+        solver={"earlier_runs": "earlier.csv"},
+    )
+    study, planned = load_study(fresh.study), Flow(load_setup(fresh.study, fresh.out), 1, module=True).targets()
+    assert sorted(named_files(study)) == sorted([*files, "deck.inp", "factor.txt"])
+    for name in named_files(study):
+        (fresh.folder / name).unlink()
+    assert Flow(sketch_setup(study, fresh.study, fresh.out), 1, module=True).targets() == planned

@@ -63,9 +63,8 @@ def _prepare(request: RunOptions, out: Path, target: Target) -> tuple[Flow, dict
         with open_ledger(setup) as ledger:
             retried = ledger.runner.failed()
     stale = folder.out_of_date(flow.plan, out, {"solve": "failed runs are to be retried"} if retried else None)
-    if stale and target.runs_jobs and not request.dry_run:
-        stages = dict.fromkeys(flow.plan.tasks[name].stage for name in stale)
-        progress.watcher.say(f"Running {', '.join(stages)}")
+    if stale:
+        progress.watcher.say(f"Running {', '.join(dict.fromkeys(flow.plan.tasks[name].stage for name in stale))}")
     if stale.keys() - {"results", "report", "fault_tree"}:
         check_numbers(setup)
     return flow, stale, retried
@@ -116,7 +115,7 @@ def run_study(request: RunOptions) -> None:
         sys.exit(not launcher.look(_prepare(request, out, target)[0], target))
     with Terminal() as terminal:
         progress.watcher = terminal
-        with folder.retiring_on_error(out):
+        with folder.retiring_on_error(out), terminal.unless_quick("Reading the study and its files"):
             flow, stale, retried = _prepare(request, out, target)
         folder.hold(out)
         folder.invalidate(flow.plan, out, stale)

@@ -4,12 +4,14 @@ import contextlib
 import sys
 import threading
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
 from betaflow.progress import Advance, Watcher
 
 _QUIET_SECONDS = 15
+_NOTICEABLE_SECONDS = 0.4
 
 
 @dataclass
@@ -30,6 +32,7 @@ class Terminal(Watcher):
         self._stream, self._lock = sys.stderr, threading.RLock()
         self._tasks: dict[str, _Task] = {}
         self._bars: Any = None
+        self._spoken = False
 
     def __enter__(self) -> Self:
         if self._stream.isatty():
@@ -45,6 +48,16 @@ class Terminal(Watcher):
     def __exit__(self, *_: object) -> None:
         if self._bars:
             self._bars.stop()
+
+    @contextlib.contextmanager
+    def unless_quick(self, line: str) -> Iterator[None]:
+        """Say the line if the block takes a noticeable time, and nothing else has been said by then."""
+        timer = threading.Timer(_NOTICEABLE_SECONDS, lambda: None if self._spoken else self.say(line))
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
 
     def task(self, description: str, total: int | None) -> Advance:
         with self._lock:
@@ -81,6 +94,7 @@ class Terminal(Watcher):
         self.say("Interrupted. Finished solver runs are kept; the same command resumes.")
 
     def say(self, line: str) -> None:
+        self._spoken = True
         with contextlib.suppress(OSError):  # a closed pipe is no reason to stop a study
             if self._bars:
                 self._bars.console.print(line, markup=False, highlight=False)

@@ -17,6 +17,7 @@ from betaflow.sampling.budget import Budget, plan_budget, require_enough
 from betaflow.solvers.inspection import check_solver, known_outputs, named_variables
 from betaflow.solvers.table import table_files
 from betaflow.stages.input_files import with_files_read
+from betaflow.study.correlation import MatrixFile
 from betaflow.study.loading import Source, load_study
 from betaflow.study.model import Study
 from betaflow.study.optimize import check_design_variables
@@ -139,8 +140,13 @@ def load_setup(source: Path | Source, out: Path) -> Setup:
 
 def sketch_setup(study: Study, path: Path, out: Path) -> Setup:
     """For planning jobs while files of the study are still to be made. Its roles and budget are guesses."""
+    if matrices := [pair for pair in study.correlation if isinstance(pair.coefficient, MatrixFile)]:
+        pairs = [pair for pair in study.correlation if pair not in matrices]
+        study = study.with_files(study.variables, pairs, {"": None})
     if (solver := study.solver) is None:
         return _derive(study, path.absolute(), out, {})
+    if isinstance(solver, CalledSolver):
+        study = study.model_copy(update={"solver": solver.model_copy(update={"earlier_runs": None})})
     try:
         named = named_variables(solver.model_copy(update={"files": ()}), path.parent)
     except InputError:

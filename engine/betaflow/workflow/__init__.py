@@ -1,1 +1,1 @@
-"""What to run and whether it is out of date. Only `launcher` and the rules know Snakemake."""
+"""What to run and whether it is out of date. Only this package and the rules know Snakemake."""

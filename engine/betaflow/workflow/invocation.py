@@ -12,7 +12,7 @@ from typing import Any
 
 from betaflow.errors import BetaflowError, InputError
 from betaflow.stages import layout
-from betaflow.stages.setup import sketch_setup
+from betaflow.stages.setup import Setup, sketch_setup
 from betaflow.stages.study_files import named_files
 from betaflow.study.loading import Layer, Source, load_study
 from betaflow.study.yaml_text import as_yaml, read_yaml
@@ -104,6 +104,18 @@ def _target(workflow: Any) -> Target:
     return Target(jobs=jobs, runs_jobs=False, configfiles=tuple(settings.configfiles), config=settings.config)
 
 
+def _readable(workflow: Any, source: Source, out: Path, files: list[Path]) -> Setup | None:
+    """A module's study, unless its files are still to be made or mended. That must not stop the rules that make them,
+    whose jobs read the module too. Our own jobs read the study again when they start."""
+    if not (workflow.is_main_process and all(path.exists() for path in files)):
+        return None
+    try:
+        return load_analysis(source, out)
+    except InputError as error:
+        print(f"Betaflow: unless a rule mends it first, this will fail. {error}", file=sys.stderr)
+        return None
+
+
 def _started_by_user(workflow: Any, config: Mapping[str, Any]) -> Flow:
     target, module = _target(workflow), not workflow.modifier.is_main_snakefile()
     by_command_line = not module or (not config and bool(target.configfiles))
@@ -117,8 +129,8 @@ def _started_by_user(workflow: Any, config: Mapping[str, Any]) -> Flow:
         study, needs = load_study(source), own.get("needs", [])
         files = [source.path.parent / name for name in named_files(study)] if module else []
         files += map(Path, [needs] if isinstance(needs, str) else needs)
-        complete = all(path.exists() for path in files) or not workflow.is_main_process
-        setup = load_analysis(source, out) if complete else sketch_setup(study, source.path, out)
+        setup = _readable(workflow, source, out, files) if module else load_analysis(source, out)
+        complete, setup = setup is not None, setup or sketch_setup(study, source.path, out)
     cores = 1 if target.jobs or workflow.remote_exec else workflow.resource_settings.cores or 1
     flow = Flow(setup, cores, target.jobs, source, module=module)
     flow.prefix = prefix
