@@ -8,8 +8,12 @@ from sklearn.preprocessing import PolynomialFeatures
 from sklearn.utils.estimator_checks import check_estimator
 
 from betaflow.estimators import FuzzyNuSVR, GeneticFuzzyNuSVR, Kriging, QuadraticSurface
+from betaflow.study.analysis import Search
+from betaflow.surrogates.fitted import Recipe
 from betaflow.surrogates.kriging import KERNELS
 from betaflow.surrogates.likelihood import negative_log_posterior
+from betaflow.surrogates.training import TrainingSet, fit_process, validate
+from betaflow.uncertainty.space import Points
 
 RNG = np.random.default_rng(1)
 X, NEW = RNG.standard_normal((50, 3)), RNG.standard_normal((300, 3))
@@ -67,6 +71,27 @@ def test_the_likelihood_gradient_matches_differences(kernel, ridges):
     )
     differences = approx_fprime(logs, lambda at: negative_log_posterior(at, *data)[0], 1e-6)
     assert negative_log_posterior(logs, *data)[1] == pytest.approx(differences, abs=1e-3)
+
+
+@pytest.mark.parametrize("count", [4, 15, 16, 17, 50])
+def test_the_likelihood_matches_its_formula_for_any_number_of_runs(count):
+    z, y, basis = X[:count], smooth(X[:count]), np.column_stack([np.ones(count), X[:count, 0]])
+    matrix = np.exp(-np.square(z[:, None] - z).sum(axis=2) / (2 * 1.5**2 * 3)) + 0.01 * np.eye(count)
+    normal = basis.T @ np.linalg.solve(matrix, basis)
+    residual = y - basis @ np.linalg.solve(normal, basis.T @ np.linalg.solve(matrix, y))
+    value = (count - 2) * np.log(residual @ np.linalg.solve(matrix, residual) / (count - 2))
+    value += np.linalg.slogdet(matrix)[1] + np.linalg.slogdet(normal)[1] + 0.5 * np.log(101)
+    tuning = np.log([*[1.5 * np.sqrt(3)] * 3, 0.01, 1])  # at the mode of the lengths' prior
+    found = negative_log_posterior(tuning, z, y, basis, np.zeros(count), KERNELS["gaussian"])[0]
+    assert found == pytest.approx(value / 2, abs=1e-9)
+
+
+def test_ridges_cannot_predict_pure_noise_in_validation():
+    rng = np.random.default_rng(0)
+    x, y = rng.standard_normal((100, 8)), rng.standard_normal(100)
+    sample, recipe = TrainingSet.plain(Points(x, x), y), Recipe("kriging", kernel="matern52", trend="linear", ridges=4)
+    fitted = fit_process(recipe, sample, rng.standard_normal((8, 4)))
+    assert fitted.residuals.std() < 0.8 * y.std() < 0.8 * validate(fitted, sample, Search(), 1).residuals.std()
 
 
 def test_the_sparse_trend_finds_a_polynomial_with_more_inputs_than_a_quadratic_could_take():

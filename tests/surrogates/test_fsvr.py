@@ -91,9 +91,13 @@ def test_the_first_run_after_installation_gives_the_digits_of_later_ones(tmp_pat
     code = """
 import numpy as np
 from betaflow.surrogates.fsvr import Parameters, Training
+from betaflow.surrogates.kriging import fit_kriging
 for count in (30, 143, 157):
     x = np.random.default_rng(0).random((count, 13))
     print(Training(x, np.sin(x.sum(axis=1))).fit(Parameters(1e4, 0.5, 2, 0.5, 2)).weights.tolist())
+for trend, y in (("kinks", x[:, :3].max(axis=1)), ("jump", x[:, 0] + (x[:, 1] > 0.5))):
+    model = fit_kriging(x[:, :4], y + 0.01 * x[:, 4], trend=trend)
+    print(model.tuning.tolist(), model.mean.partition.gates.tolist())
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     compiling, cached = (subprocess.check_output([sys.executable, "-c", code], env=environment) for _ in range(2))

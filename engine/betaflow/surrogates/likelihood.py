@@ -23,6 +23,7 @@ _LOG_NUGGET = (math.log(1e-10), math.log(10.0))
 _LOG_OUTLYING = (math.log(1e-10), math.log(1e6))
 _LOG_LENGTH = (math.log(0.08), math.log(300.0))
 _NUGGET_PRIOR = 0.25  # per factor e. Scatter that a very short kernel explains no better is then taken as noise
+_MOST_RAISED = 1e12  # times the nuggets; only a matrix that holds no numbers has no factor by then
 _RIDGE_UNIT = 0.15  # A is tuned in these units, in which it is about as stiff as the logarithms
 _RIDGE_PRIOR = 0.6  # the prior deviation of an entry of A
 
@@ -56,69 +57,68 @@ def unpack(tuning: Array, dimensions: int) -> tuple[Array, float, float, Array]:
 
 
 @inlined
-def _times(left: Array, right: Array, inner: int, rows: int, columns: int) -> Array:
-    """left'·right, padded."""
-    result = padded(rows, columns)
-    for j in range(0, rows, 2):
-        for column in range(0, columns, WIDTH):
-            upper, lower = products(left, right, 0, inner, j, column)
-            store(result, j * result.shape[1] + column, upper)
-            store(result, (j + 1) * result.shape[1] + column, lower)
-    return result
-
-
-@jitted
-def _likelihood(places: Array, data: Array, nuggets: Array, kernel: int) -> tuple[float, Array, Array]:
-    """(n - p)·log σ² + log|R| + log|F'R⁻¹F|, and half its slopes in the `nuggets` and in the runs' `places`.
-
-    `places` is (features, runs), and `data`, (p + 1, runs), holds the basis F' and then y. With the matrix
-    P = R⁻¹ - R⁻¹F(F'R⁻¹F)⁻¹F'R⁻¹, a change dR changes the value by tr[(P - Pyy'P/σ²)·dR].
-    """
-    (features, runs), terms = places.shape, len(data) - 1
-    freedom, raised = max(runs - terms, 1), 1.0
+def _factorised(places: Array, nuggets: Array, kernel: int) -> tuple[Array, Array]:
+    """R's factor and the kernel's slopes. As in KrigingSystem, the nuggets are raised until there is a factor."""
+    runs, raised = len(nuggets), 1.0
     while True:
         factor, slopes = padded(runs, runs), padded(runs, runs)
         correlations(places, kernel, factor, slopes)
         for i in range(runs):
             factor[i, i] += raised * nuggets[i]
-        if factorise(factor, runs) or raised > 1e12:
-            break
+        if factorise(factor, runs) or raised > _MOST_RAISED:
+            return factor, slopes
         raised *= 10
-    whiten, whitened, squares = whitening(factor, runs), np.empty(data.shape), np.empty(len(data))
+
+
+@inlined
+def _forces(edges: Array, places: Array) -> Array:
+    """Σⱼ edgeᵢⱼ·(placeⱼ - placeᵢ), (features, runs), from the upper triangle of `edges`."""
+    forces = np.zeros(places.shape)
+    for k in range(len(places)):
+        for j in range(places.shape[1]):
+            row, others, own, total = edges[j, j:], places[k, j:], places[k, j], 0.0
+            for i in range(len(others)):
+                total += row[i] * (others[i] - own)
+            later = forces[k, j:]
+            for i in range(len(others)):
+                later[i] -= row[i] * (others[i] - own)
+            later[0] += total
+    return forces
+
+
+@jitted
+def _likelihood(places: Array, data: Array, nuggets: Array, kernel: int) -> tuple[float, Array, Array]:
+    """(n - p)·log σ² + log|R| + log|F'R⁻¹F|, half its slopes in the `nuggets`, and the `_forces` on the runs.
+
+    `places` is (features, runs), and `data`, (p + 1, runs), holds the basis F' and then y. With the matrix
+    P = R⁻¹ - R⁻¹F(F'R⁻¹F)⁻¹F'R⁻¹, a change dR changes the value by tr[(P - Pyy'P/σ²)·dR].
+    """
+    runs, terms = len(nuggets), len(data) - 1
+    (factor, edges), freedom, value = _factorised(places, nuggets, kernel), max(runs - terms, 1), 0.0
+    whiten, whitened, explained = whitening(factor, runs), np.zeros(data.shape), padded(terms + 1, runs)
     for t in range(terms + 1):  # modified Gram-Schmidt, which leaves y's residual in the last row
         row = whitened[t]
         for i in range(runs):
             row[i] = dot(whiten[i, : i + 1], data[t])
         for k in range(t):
             add(row, -dot(row, whitened[k]), whitened[k])
-        squares[t] = normalise(row)
-    value, columns = freedom * np.log(squares[terms] / freedom), padded(runs, terms + 1)
-    for t in range(terms):
-        value += np.log(squares[t])
-    for i in range(runs):
-        value -= 2 * np.log(factor[i, i])
-        for t in range(terms + 1):
-            columns[i, t] = whitened[t, i] * (np.sqrt(freedom) if t == terms else 1.0)
-    explained, stride = _times(columns, whiten, runs, terms + 1, runs), slopes.shape[1]
-    by_nugget, by_run = np.empty(runs + 1), np.zeros((features, runs))
-    for j in range(0, runs, 2):
+        squares, weight = normalise(row), freedom if t == terms else 1
+        value += weight * np.log(squares / weight)
+        for i in range(runs):
+            add(explained[t, : i + 1], np.sqrt(weight) * row[i], whiten[i])
+    stride = edges.shape[1]
+    for j in range(0, runs, 2):  # P - Pyy'P/σ² = whiten'·whiten - explained'·explained
         for column in range(j // 4 * 4, runs, WIDTH):
             upper, lower = products(whiten, whiten, column, runs, j, column)
             less_upper, less_lower = products(explained, explained, 0, terms + 1, j, column)
             at = j * stride + column
-            store(slopes, at, load(slopes, at) * (upper - less_upper))
-            store(slopes, at + stride, load(slopes, at + stride) * (lower - less_lower))
-        by_nugget[j], by_nugget[j + 1] = slopes[j, j] / 2, slopes[j + 1, j + 1] / 2
-    for j in range(runs):
-        for k in range(features):
-            edges, others, forces, total = slopes[j, j:runs], places[k, j:], by_run[k, j:], 0.0
-            own = places[k, j]
-            for i in range(len(edges)):
-                force = CURVATURES[kernel] * edges[i] * (others[i] - own)
-                forces[i] -= force
-                total += force
-            by_run[k, j] += total
-    return value, by_nugget[:runs], by_run
+            store(edges, at, load(edges, at) * (upper - less_upper))
+            store(edges, at + stride, load(edges, at + stride) * (lower - less_lower))
+    by_nugget = nuggets.copy()
+    for i in range(runs):
+        value -= 2 * np.log(factor[i, i])
+        by_nugget[i] = edges[i, i] / 2
+    return value, by_nugget, _forces(edges, places)
 
 
 def negative_log_posterior(
@@ -131,15 +131,13 @@ def negative_log_posterior(
     dimensions = z.shape[1]
     shrink, nugget, further, ridges = unpack(tuning, dimensions)
     places, data = np.concatenate([(z * shrink).T, ridges.T @ z.T]), np.concatenate([basis.T, y[None]])
-    value, by_nugget, by_run = _likelihood(
+    value, by_nugget, forces = _likelihood(
         np.ascontiguousarray(places), np.ascontiguousarray(data), nugget + further * outlying, kernel
     )
     # With ridges to carry the bends, the lengths of the single inputs are expected to be longer.
     middle = float(tuning[:dimensions].sum()) / dimensions
-    level, scatter = (
-        middle - math.log((1.5 + 3 * bool(ridges.size)) * math.sqrt(dimensions)),
-        tuning[:dimensions] - middle,
-    )
+    level = middle - math.log((1.5 + 3 * bool(ridges.size)) * math.sqrt(dimensions))
+    scatter, by_run = tuning[:dimensions] - middle, CURVATURES[kernel] * forces
     value += scatter @ scatter / 1.5 + level**2 + np.vdot(ridges, ridges) / _RIDGE_PRIOR**2
     value -= 2 * _NUGGET_PRIOR * math.log(nugget / (1 + nugget))
     by_length = scatter / 1.5 + level / dimensions - (by_run * places)[:dimensions].sum(axis=1)

@@ -61,11 +61,6 @@ def independent(z: Array, terms: list[Term]) -> list[Term]:
 
 
 @inlined
-def _remove(vector: Array, unit: Array) -> None:
-    add(vector, -dot(vector, unit), unit)
-
-
-@inlined
 def _offer(pool: Array, count: int, term: Array, factor: int) -> int:
     """Add `term` times an input to the first `count` rows of the pool, unless it is there. Returns their new count."""
     for k in range(MAX_DEGREE):
@@ -108,7 +103,7 @@ def _forward(
                     column[i] *= z[factor, i]
             normalise(column)
             for k in range(size):
-                _remove(column, basis[k])
+                add(column, -dot(column, basis[k]), basis[k])
         ready, pick = count, size
         if size >= start:
             squares, gain = max(dot(residual, residual), exact), 0.0
@@ -128,9 +123,9 @@ def _forward(
         unit = basis[size]
         add(unit, 1.0, columns[pick])
         normalise(unit)
-        _remove(residual, unit)
+        add(residual, -dot(residual, unit), unit)
         for row in range(min(size + 1, start), ready):
-            _remove(columns[row], unit)
+            add(columns[row], -dot(columns[row], unit), unit)
         chosen[size], size = pick, size + 1
 
 
