@@ -6,3 +6,5 @@ scheduler: greedy
 rerun-triggers: [params]
 nolock: true
 ignore-incomplete: true
+# All but source-cache, which would lie in the home folder. That is often read-only in a container.
+shared-fs-usage: [persistence, input-output, software-deployment, software-deployment-cache, sources, storage-local-copies]
