@@ -3,8 +3,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 PINS := pyproject.toml constraints.txt
+LOWEST := .venv/lowest
+QUICK_TESTS := $(addprefix tests/,cli study readers surrogates uncertainty fault_tree report/test_files.py released)
 
-.PHONY: run test test-slurm lint benchmarks reference pins
+.PHONY: run test test-slurm test-lowest lint benchmarks reference pins
 
 run: .venv/run.installed
 	$(BIN)/betaflow run config/blade/study.yaml --out results/blade
@@ -14,6 +16,14 @@ test: .venv/dev.installed
 
 test-slurm: .venv/dev.installed
 	$(BIN)/python -m pytest -m slurm
+
+# The direct dependencies at their lower bounds. The extra slurm is left out, since it asks for a later NumPy and pandas.
+test-lowest: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable ".[ansys,exodus]"
+	$(BIN)/uv pip install --quiet --python $(LOWEST) hatchling hypothesis jsonschema playwright pytest
+	$(LOWEST)/bin/python -m pytest $(QUICK_TESTS)
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

@@ -1,12 +1,18 @@
-"""What a cluster job asks for, and what it is told."""
+"""What a cluster job asks for, what it is told, and how its end is noticed."""
 
+import contextlib
 import json
 import math
-import subprocess
-from collections.abc import Sequence
+import sys
+import time
+from collections.abc import AsyncIterator, Sequence
 from dataclasses import asdict, dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import Any
 
+from betaflow.runs import slurm
+from betaflow.stages import layout
 from betaflow.study.solver import CalledSolver
 
 CONFIG_KEY = "betaflow_order"
@@ -18,6 +24,10 @@ LARGE_SIMULATION = 10**8
 # Beyond the solver's needs: starting Python, and for a job that fits or samples, its arrays and its arithmetic.
 _START_MINUTES, _OWN_MINUTES, _OWN_MB = 5, 30, 1000
 _SAMPLES_PER_CORE_MINUTE = 3_000_000
+# Seconds for the accounts, and for the files of a job that the controller has forgotten, to arrive.
+_LOST_AFTER = 60
+# The pause between two queries is this share of the youngest job's age, up to the longest.
+_PAUSE_SHARE, _LONGEST_PAUSE = 0.1, 120
 _SOLVERS_ALONE = (
     "gpu",
     "gpu_model",
@@ -78,10 +88,54 @@ def _finished(resources: dict[str, Any]) -> dict[str, Any]:
     return {name: math.ceil(value) if isinstance(value, float) else value for name, value in resources.items()}
 
 
-def has_accounting() -> bool:
-    """Whether `sacct` answers. SLURM's plugin takes that for granted if the program exists, and would wait for ever."""
-    query = ["sacct", "-X", "--noheader", "--clusters", "all", "--starttime", "now", "--endtime", "now"]
-    try:
-        return subprocess.run(query, capture_output=True, timeout=20).returncode == 0
-    except (OSError, subprocess.TimeoutExpired):
-        return False
+def watch_slurm_jobs() -> None:
+    """Replace the status check of Snakemake's SLURM plugin, if that is loaded. Call this before a job is sent.
+
+    The plugin's own check waits for ever for a job that is `CANCELLED by 1000`, is preempted or is no longer listed,
+    for all jobs on a cluster without accounts, and for all that were active when a query failed.
+    """
+    if plugin := sys.modules.get("snakemake_executor_plugin_slurm"):
+        plugin.Executor.check_active_jobs = _check_active_jobs
+
+
+async def _check_active_jobs(executor: Any, jobs: list[Any]) -> AsyncIterator[Any]:
+    """Report the jobs that have ended to Snakemake, and yield the others."""
+    settings, now = executor.workflow.executor_settings, time.monotonic()
+    states, ages = _states(executor, jobs) if jobs else {}, []
+    for job in jobs:
+        state, log = states.get(job.external_jobid), job.aux["slurm_logfile"]
+        if state is not None:
+            job.aux["listed"] = now
+        if state == "COMPLETED" or (state is None and _left_its_stamp(job.job)):
+            executor.report_job_success(job)
+            if not settings.keep_successful_logs:
+                with contextlib.suppress(OSError):
+                    log.unlink()
+        elif state in slurm.ENDED or now - job.aux.setdefault("listed", now) >= _LOST_AFTER:
+            how = f"ended as {state}" if state else "has left the queue unfinished, and SLURM does not say why"
+            executor.report_job_error(job, msg=f"SLURM job {job.external_jobid} {how}. ", aux_logs=[str(log)])
+        else:
+            ages.append(now - job.aux.setdefault("sent", now))
+            yield job
+    pause = min(_PAUSE_SHARE * min(ages), _LONGEST_PAUSE) if ages and len(ages) == len(jobs) else 0
+    executor.next_seconds_between_status_checks = max(pause, settings.init_seconds_before_status_checks)
+
+
+def _states(executor: Any, jobs: list[Any]) -> dict[str, str]:
+    """The states by job id. A job is left out only if the controller is known to have forgotten it."""
+    named, ids = ("--name", executor.run_uuid), {job.external_jobid for job in jobs}
+    queue = slurm.queued(*named)
+    if queue is not None and ids <= queue.keys():
+        return queue
+    # By their ids, since a query by time leaves out a job that was cancelled before it could start.
+    accounts = slurm.accounted(*named, f"--jobs={','.join(sorted(ids))}") or {}
+    ended = {job: state for job, state in accounts.items() if state in slurm.ENDED}
+    # Jobs may have been sent to a sister cluster. The accounts may also show a job as running whose end they missed.
+    if queue is not None and (ids & accounts.keys() - ended.keys() or executor._submitted_job_clusters):
+        queue = slurm.queued(*named, "--clusters=all")
+    return (dict.fromkeys(ids, "UNKNOWN") | ended) if queue is None else (ended | queue)
+
+
+def _left_its_stamp(job: Any) -> bool:
+    """A stage writes its stamp last. The outputs of another workflow's rule may be there and yet be half written."""
+    return any(fnmatchcase(name, f"*{layout.stamp('*')}") and Path(name).exists() for name in map(str, job.output))

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from betaflow import caches
 from betaflow.errors import BetaflowError, InputError
 from betaflow.stages import layout
 from betaflow.stages.setup import Setup, sketch_setup
@@ -152,6 +153,8 @@ def _ordered(order: cluster.Order) -> Flow:
 
 def flow_of(workflow: Any, config: Mapping[str, Any], checkpoints: Any) -> Flow:
     """The arguments are the Snakefile's globals of those names."""
+    cluster.watch_slurm_jobs()
+    caches.prepare_snakemake(in_job=not workflow.is_main_process)
     try:
         if prepared is not None:
             flow, runs_jobs = prepared

@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 from types import FrameType
 
-from betaflow import progress
+from betaflow import caches, progress
 from betaflow.errors import InputError, RunError
 from betaflow.stages import layout
 from betaflow.workflow import bundled, cluster, execution, invocation, stopping
@@ -30,6 +30,7 @@ def profile_folder(name: str) -> str:
 
 
 def find_target(profile: str | None, extra: Sequence[str]) -> Target:
+    caches.prepare_snakemake()
     arguments = (*extra, *(("--profile", profile_folder(profile)) if profile else ()))
     if not arguments:
         return Target()
@@ -49,7 +50,6 @@ def _arguments(flow: Flow, target: Target, directory: Path) -> list[str]:
     return [
         *target.arguments,
         *(f"{option}={path}" for option, path in target.written.items()),
-        *(("--slurm-status-command", "squeue") if target.slurm and not cluster.has_accounting() else ()),
         *("--snakefile", str(bundled.SNAKEFILE), "--directory", str(directory)),
         *("--config", f"{cluster.CONFIG_KEY}={flow.order().encode()}"),
         *("--workflow-profile", str(bundled.PROFILES / "default")),
