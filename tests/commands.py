@@ -1,6 +1,6 @@
 """The `betaflow` command in a process of its own, without the seconds that it takes to import its libraries.
 
-Each command is forked from a server that has imported them once. Tests of the start itself, of signals and of another
+Each command is forked from a server that has imported them once. Tests of the start itself and of another
 installation need `subprocess`.
 """
 
@@ -29,6 +29,7 @@ def _command(program, arguments, cwd, environment, printed):
     with printed.open("ab") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
+    os.setsid()
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(environment)
@@ -36,12 +37,18 @@ def _command(program, arguments, cwd, environment, printed):
     import_module(f"{program}.cli").main()
 
 
+def forked(*arguments, printed, cwd=None, environment=(), program="betaflow"):
+    """The command, started as the leader of a new process group. It appends both streams to the file `printed`."""
+    given = program, [*map(str, arguments)], cwd or Path.cwd(), os.environ | dict(environment), printed
+    process = _server().Process(target=_command, args=given)
+    process.start()
+    return process
+
+
 def command(*arguments, code=0, cwd=None, environment=(), seconds=600, program="betaflow"):
     """What `betaflow ARGUMENTS` printed, on both streams. It has to exit with `code`, and without a traceback."""
     with tempfile.NamedTemporaryFile("r", encoding="utf-8") as printed:
-        given = program, [*map(str, arguments)], cwd or Path.cwd(), os.environ | dict(environment), Path(printed.name)
-        process = _server().Process(target=_command, args=given)
-        process.start()
+        process = forked(*arguments, printed=Path(printed.name), cwd=cwd, environment=environment, program=program)
         try:
             process.join(seconds)
         finally:

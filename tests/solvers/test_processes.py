@@ -133,6 +133,36 @@ def test_a_run_that_finished_unseen_is_not_repeated(bench):
     assert bench.calls == [0]
 
 
+def test_a_run_that_ends_as_betaflow_dies_is_not_repeated(bench):
+    bench.command('echo $$ >> "$SHARED/pids"; until [ -e "$SHARED/go" ]; do sleep 0.02; done')
+    process = bench.start([0])
+    until(bench.alive)
+    (supervisor,) = psutil.Process(process.pid).children()
+    supervisor.suspend()
+    (solver,) = bench.alive()
+    (bench.shared / "go").touch()
+    until(lambda: solver.status() == psutil.STATUS_ZOMBIE)
+    process.kill()
+    process.wait()
+    supervisor.resume()
+    process.communicate()  # the supervisor holds the pipe until it ends
+    assert bench.solve(1)[0].failure is None
+    assert bench.calls == [0]
+
+
+def test_a_run_that_was_being_flushed_to_disk_is_not_repeated(bench):
+    bench.spec = {"kind": "expression", "outputs": {"y": "x + 1"}}
+    killed_in_the_flush = (
+        "import os, betaflow.solvers.record as record\n"
+        "record._DURABLE_SECONDS, os.fsync = 0, lambda _: os.kill(os.getpid(), 9)\n"
+    )
+    assert bench.start([0], first=killed_in_the_flush).wait() == -signal.SIGKILL
+    fresh = []
+    with bench.runner() as runner:
+        runner.solve([{"x": 0}], on_done=fresh.append)
+        assert (fresh, runner.load({"x": 0}).outputs["y"].values) == ([False], [1])
+
+
 def test_stop_all(bench):
     bench.command(f'trap "exit 0" TERM; {HANG}')
     with ThreadPoolExecutor(1) as pool:

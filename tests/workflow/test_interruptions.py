@@ -1,9 +1,9 @@
 """Whatever stops a study, the same command resumes it, repeats only the runs in flight and gives the same numbers."""
 
+import os
 import resource
 import shutil
 import signal
-import subprocess
 import sys
 from collections import Counter
 from functools import partial
@@ -11,12 +11,45 @@ from pathlib import Path
 
 import pytest
 
+import needs
+from commands import forked
 from watching import until
 
+BETAFLOW = Path(sys.executable).with_name("betaflow")
 REFINED = {"max_runs": 21, "tolerance": 0.001}
 
 
-def test_kills_in_design_and_refinement_and_a_raised_budget(fresh, solved, undisturbed):
+class Launcher:
+    """`betaflow run` without its imports, with as much of Popen as `Project.hang` needs."""
+
+    def __init__(self, project, cores):
+        self.printed = project.shared / f"printed-{len(project.lines('hung'))}"
+        arguments = "run", project.study, f"--cores={cores}"
+        self.process = forked(*arguments, printed=self.printed, environment=project.environment)
+
+    def poll(self):
+        return self.process.exitcode
+
+    def communicate(self):
+        self.process.join(120)
+        return self.printed.read_text()
+
+
+@pytest.fixture
+def hanging(fresh):
+    """Start the study, and return its launcher once a solver hangs on each core."""
+    started = []
+
+    def start(cores):
+        started.append(Launcher(fresh, cores))
+        return started[-1]
+
+    yield lambda finished, cores: fresh.hang(partial(start, cores), finished, cores)
+    for launcher in started:
+        launcher.process.kill()
+
+
+def test_kills_in_design_and_refinement_and_a_raised_budget(fresh, hanging, solved, undisturbed):
     """`solved` is refined in one go on two cores. `fresh` gets there through five kills and a smaller budget."""
     solved.edit(refinement=REFINED)
     said = solved.run("--dry-run")
@@ -33,17 +66,17 @@ def test_kills_in_design_and_refinement_and_a_raised_budget(fresh, solved, undis
         (16, 1, signal.SIGINT, "group"),
     ]
     for finished, cores, number, target in kills:
-        process = fresh.hang(partial(fresh.start, cores=cores), finished, cores)
+        launcher = hanging(finished, cores)
         assert len(fresh.alive()) == 2 * cores
-        if target == "group":
-            fresh.signal_group(process, number)
-        else:
-            process.send_signal(number)
+        (os.killpg if target == "group" else os.kill)(launcher.process.pid, number)
+        said = launcher.communicate()
         if number == signal.SIGKILL:
-            fresh.finish(process, -number)
+            assert launcher.poll() == -number
             until(lambda: not fresh.alive())
         else:
-            assert "the same command resumes" in fresh.finish(process, 130)
+            assert launcher.poll() == 130 and "the same command resumes" in said
+            assert not any(fresh.out.glob(".stages/owners/*")), "another machine would have to wait"
+        assert "Traceback" not in said and "Waiting for" not in said
         assert not fresh.alive() and not (fresh.out / "results.json").exists()
     fresh.run(cores=1)
     assert fresh.numbers()["reliability"]["solver"] == {"runs": 19, "failures": []} | dict.fromkeys(
@@ -66,10 +99,26 @@ def test_kills_in_design_and_refinement_and_a_raised_budget(fresh, solved, undis
     assert len(fresh.calls) == 21 + 7
 
 
-def test_a_second_process_is_told_so_and_disturbs_nothing(fresh):
-    first = fresh.hang(fresh.start, 0, 2)
-    assert f"process {first.pid}" in fresh.run(code=1)
+def test_a_second_process_is_told_so_and_disturbs_nothing(fresh, hanging):
+    first = hanging(0, 2)
+    assert f"process {first.process.pid}" in fresh.run(code=1)
     assert first.poll() is None and len(fresh.alive()) == 4 and len(fresh.calls) == 2
+
+
+def test_a_launcher_on_another_host_is_respected_while_it_lives(fresh, undisturbed):
+    """Its folder has a half-written file, and so has the copy that is made of it."""
+    elsewhere = [*needs.namespaces("--uts"), "sh", "-c", 'hostname login2 && exec "$@"', "sh"]
+    fresh.environment["BETAFLOW_HEARTBEAT"] = "0.2"
+    first = fresh.hang(lambda: fresh.launch([*elsewhere, BETAFLOW, "run", fresh.study, "--cores=1"]), 3, 1)
+    (scratch := fresh.out / ".half.tmp.json").touch()
+    assert f"already running in {fresh.out} (process {first.pid} on login2" in fresh.run(code=1)
+    assert scratch.exists() and len(fresh.alive()) == 2
+
+    fresh.folder = shutil.copytree(fresh.folder, fresh.folder.with_name("copy"))
+    assert fresh.run().count(f"Waiting for process {first.pid} on login2") == 1
+    assert not [*fresh.out.glob(".*.tmp*"), *fresh.out.glob("runs/pending/*")]
+    assert Counter(fresh.calls) == Counter(undisturbed.calls + fresh.lines("hung"))
+    assert fresh.numbers() == undisturbed.numbers() and len(fresh.alive()) == 2
 
 
 def test_files_that_cannot_grow(fresh, undisturbed):
@@ -93,12 +142,10 @@ rm "$out/ballast"
 
 
 def test_a_disk_that_fills_up(fresh, undisturbed):
-    private = ["unshare", "--map-root-user", "--mount"]
-    if not shutil.which("unshare") or subprocess.run([*private, "true"], capture_output=True).returncode:
-        pytest.skip("this system allows no private mount")
+    private = needs.namespaces("--mount")
     fresh.out.mkdir()
     fresh.hook('[ $(wc -l < "$SHARED/calls") != 5 ] || cat /dev/zero > "$OUT/ballast" 2> /dev/null')
-    command = [Path(sys.executable).with_name("betaflow"), "run", fresh.study, "--cores=1"]
+    command = [BETAFLOW, "run", fresh.study, "--cores=1"]
     said = fresh.finish(fresh.launch([*private, "sh", "-c", FULL_DISK, "sh", fresh.out, *command]))
     assert "first exit 1\nsecond exit 1\n" in said and said.count("Free some disk space") == 2
     assert len(fresh.calls) == 13 and sorted(set(fresh.calls)) == undisturbed.calls

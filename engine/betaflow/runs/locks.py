@@ -39,7 +39,7 @@ def holder(owner: Owner, lock: Path) -> str | None:
 
 def _take(owner: Owner, lock: Path) -> bool:
     draft = lock.with_name(f".{uuid.uuid4().hex}.lock")
-    draft.mkdir()
+    draft.mkdir(parents=True)
     try:
         (draft / owner.name).touch(exist_ok=False)
         draft.rename(lock)

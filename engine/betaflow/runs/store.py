@@ -20,7 +20,7 @@ from typing import Any
 from betaflow.errors import RunError
 from betaflow.files import names_in, require_format, write_text
 from betaflow.runs import locks, owners
-from betaflow.solvers.record import FORMAT, RECORD
+from betaflow.solvers.record import FORMAT, RECORD, finish_sealing
 from betaflow.solvers.signalling import end_orphans
 
 _ID_LENGTH = 16
@@ -147,6 +147,8 @@ class Store:
         dead = [each for each, maker in makers.items() if owners.is_running(maker) is False and not _is_sealed(each)]
         if dead:
             end_orphans({str(self.pending / folder.name.split(".")[1]) for folder in dead})
+        for folder in dead:
+            finish_sealing(folder)
         with owners.present(self.out) as owner:
             for folder, maker in makers.items():
                 superseded = self.has(folder.name[:_ID_LENGTH]) and owner.is_gone(maker)

@@ -5,6 +5,7 @@ It runs in a model's own Python too, which may be 3.8.
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 import re
@@ -38,6 +39,12 @@ def seal(folder: Path, record: Mapping[str, Any]) -> None:
                 with path.open("rb") as written:
                     os.fsync(written.fileno())
     scratch.replace(folder / RECORD)
+
+
+def finish_sealing(folder: Path) -> None:
+    """Seal a run whose process was killed while it waited for the disk. The machine must not have restarted since."""
+    with contextlib.suppress(OSError, ValueError):
+        seal(folder, json.loads((folder / f".{RECORD}").read_bytes()))
 
 
 def exit_code(record: Mapping[str, Any]) -> int | None:

@@ -54,7 +54,7 @@ class _Supervisor:
 
     def serve(self) -> None:
         try:
-            while True:
+            while os.getppid() == self.parent:
                 if 0 not in self._watch(1.0, 0):
                     continue
                 if not (line := sys.stdin.buffer.readline()).endswith(b"\n"):
@@ -74,8 +74,6 @@ class _Supervisor:
         ready = select.select([self.signals, *pipes], [], [], seconds)[0]
         if self.signals in ready and any(number in _STOP_SIGNALS for number in os.read(self.signals, 4096)):
             raise _Stop
-        if os.getppid() != self.parent:
-            raise _Stop
         return ready
 
     def _wait(self, seconds: float, over: Callable[[], bool], *pipes: int) -> bool:
@@ -85,10 +83,11 @@ class _Supervisor:
             if (left := deadline - time.monotonic()) <= 0:
                 return False
             ready = self._watch(min(left, 1.0), 0, *pipes)
-            if 0 in ready:
-                raise _Stop
             if any(pipe in ready for pipe in pipes):
                 break
+            # A run that ended just as Betaflow died is still sealed.
+            if (0 in ready or os.getppid() != self.parent) and not over():
+                raise _Stop
         return True
 
     def _run(self, request: dict[str, Any]) -> dict[str, Any]:
