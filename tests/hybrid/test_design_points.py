@@ -111,6 +111,29 @@ def test_modes_that_pull_an_interval_different_ways(analyse):
     assert_bounds(analyse("nested", XY, outputs)[0]["system"], tail(3), tail(2))
 
 
+@pytest.mark.parametrize(
+    ("method", "settings", "share_of_rounds"),
+    [
+        ("decoupled", {}, 0.5),
+        ("nested", {}, 0.5),
+        ("double_loop", {"samples": 100}, 0.8),
+        ("decoupled", {"max_runs": 45}, 1),
+        ("nested", {"max_runs": 45}, 1),
+    ],
+)
+def test_lockstep_saves_rounds_and_changes_no_run_and_no_result(
+    analyse, monkeypatch, method, settings, share_of_rounds
+):
+    monkeypatch.setattr("betaflow.hybrid.probability._CHUNKS", 1)
+    outputs = {"g": "2 - a - b**2/10 + (y - 0.3)**2/3", "h": "1.5 - b + (y + 0.4)**2/4 + a**2/20"}
+    found, batches = analyse(method, XXY, outputs, **settings)
+    monkeypatch.setattr("betaflow.hybrid.model.SolverMargins.solve_ahead", lambda *_: None)
+    in_turn, single_batches = analyse(method, XXY, outputs, **settings)
+    assert found == in_turn
+    assert sorted(np.vstack(batches).tolist()) == sorted(np.vstack(single_batches).tolist())
+    assert len(batches) <= share_of_rounds * len(single_batches)
+
+
 @both
 def test_a_failed_run_is_stepped_around(analyse, method):
     found, batches = analyse(method, XY, "exp(1.2) - exp(0.5*x + 0.1*y) + 0*sqrt(2.9 - x)")

@@ -151,4 +151,7 @@ def search(model: SolverMargins, mode: str, sign: int, found: DesignPointSearch)
         move = share * reached - u
         relaxation *= 0.5 if move @ last_move < -0.5 * last_move @ last_move else 1  # a zigzag that hardly dies down
         y = np.clip(model.midpoints + share * (y_goal - model.midpoints), model.low[columns], model.high[columns])
-        u, last_move = _solvable(model, margin, u + relaxation * move, y, reached)[0], move
+        u, last_move = u + relaxation * move, move
+        if not model.failed and number + 1 < _SURFACES:  # the centre's run can then go with those around it
+            _Surface(model, margin, u, y)
+        u = _solvable(model, margin, u, y, reached)[0]

@@ -1,6 +1,7 @@
 """Bounds on Pf for each mode and the system, by one of the three methods of Bai et al. (2017)."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from scipy.special import betaincinv, ndtr, ndtri
@@ -15,6 +16,7 @@ from betaflow.study.system import Logic, modes_in
 
 Entry = dict[str, Any]
 BOUNDS = {WORST: "pf_max", BEST: "pf_min"}
+_LONG_SEARCH = 15  # iterations of two runs for each variable, and three more: what the budget keeps for a search
 
 
 def _entry(high: float | None, low: float | None, converged: bool, runs: int, reasons: list[str]) -> Entry:
@@ -46,17 +48,23 @@ def _by_design_points(model: SolverMargins, method: str, seed: int, say: Callabl
     """The nested method takes Pf = Φ(-β) for a mode (eq. 4). All else is simulated on the final surfaces."""
     modes = model.problem.modes
     searches = {sign: {name: DesignPointSearch() for name in modes} for sign in BOUNDS}
-    runs = dict.fromkeys(modes, 0)
+    runs, search = dict.fromkeys(modes, 0), (decoupled if method == "decoupled" else nested).search
+
+    def rehearse(name: str, sign: int, on: SolverMargins) -> None:
+        search(on, name, sign, DesignPointSearch())
+
+    reserve = _LONG_SEARCH * (2 * len(model.space) + 3)
+    model.solve_ahead([partial(rehearse, name, sign) for sign in BOUNDS for name in modes], reserve)
     for sign, bound in BOUNDS.items():  # every pf_max first, in case the budget runs out
         for name, found in searches[sign].items():
             before = model.runs
             try:
-                (decoupled if method == "decoupled" else nested).search(model, name, sign, found)
+                search(model, name, sign, found)
             except OutOfRuns:
                 found.trouble = design_point.NO_RUNS
             runs[name] += model.runs - before
             outcome = "did not converge" if found.trouble else "converged"
-            say(f"The {method} search for {bound} of {name} {outcome}; {model.runs} runs so far")
+            say(f"The {method} search for {bound} of {name} {outcome} after {model.runs - before} runs")
 
     def probability(logic: Logic, sign: int) -> float | None:
         if method == "nested" and isinstance(logic, str):  # eq. 4

@@ -1,6 +1,8 @@
 """The solver as a function from values to margins, with a budget and a memory."""
 
-from collections.abc import Callable, Collection, Mapping
+import contextlib
+from collections.abc import Callable, Collection, Mapping, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -13,6 +15,9 @@ Solve = Callable[[Array], Mapping[str, Array]]
 Margin = Callable[[Array], Array]
 """From values (points, variables) to margins (points,)."""
 
+Task = Callable[["SolverMargins"], object]
+"""A deterministic piece of work that gets all its runs from the model that it is given."""
+
 REACH = 8.0
 """Design points are sought within this many standard deviations, beyond which Pf is below 1e-15."""
 
@@ -23,6 +28,14 @@ class OutOfRuns(Exception):
     """A batch would pass the cap on solver runs. None of it was solved."""
 
 
+class _Lacking(Exception):
+    """Ends a rehearsal at the first batch that is not solved. Its argument is the inputs, (runs, inputs)."""
+
+
+def _interrupt(rows: Array) -> Mapping[str, Array]:
+    raise _Lacking(rows)
+
+
 class SolverMargins:
     """`low` and `high` (variables,) are the ends of each interval, and of each random variable's range within REACH.
 
@@ -31,12 +44,12 @@ class SolverMargins:
 
     def __init__(self, problem: Problem, solve: Solve, max_runs: int, logarithmic: Collection[str] = ()) -> None:
         self.problem, self.space, self.max_runs = problem, problem.space, max_runs
-        self.failed = 0
         self._solve = solve
         self._responses = list(
             dict.fromkeys(part for mode in problem.modes.values() for part in problem.responses.parts(mode.response))
         )
         self._known: dict[bytes, Array] = {}
+        self._used: dict[bytes, bool] = {}
         ends = [
             getattr(spec, "interval", None) or self.space.laws[name].from_normal(np.array([-REACH, REACH]))
             for name, spec in problem.specs.items()
@@ -55,7 +68,56 @@ class SolverMargins:
 
     @property
     def runs(self) -> int:
-        return len(self._known)
+        """Those that the method has asked for so far. `solve_ahead` may have made more."""
+        return len(self._used)
+
+    @property
+    def failed(self) -> int:
+        return sum(self._used.values())
+
+    @property
+    def made(self) -> tuple[int, int]:
+        """How many runs the solver has made, and how many of them failed."""
+        return len(self._known), sum(bool(np.isnan(row[0])) for row in self._known.values())
+
+    def solve_ahead(self, tasks: Sequence[Task], reserve: int = 0) -> None:
+        """Make the runs of independent `tasks` in lockstep, so that doing them in turn afterwards needs no solver.
+
+        Each task is rehearsed from its start up to the first batch that is not solved, and those batches make one
+        round. A task joins only if the budget then still has `reserve` runs for each unfinished one before it.
+        """
+        while tasks:
+            wanted: dict[bytes, Array] = {}
+            unfinished: list[Task] = []
+            for task in tasks:
+                if (rows := self._lacking(task)) is None:
+                    continue
+                together = wanted | {row.tobytes(): row for row in rows}
+                if len(self._known) + len(together) + reserve * len(unfinished) <= self.max_runs:
+                    wanted = together
+                unfinished.append(task)
+            self._make(wanted)
+            tasks = unfinished if wanted else []
+
+    def _lacking(self, task: Task) -> Array | None:
+        """The inputs, (runs, inputs), that a task needs next; None if it comes to its end or to the budget's."""
+        rehearsal = copy(self)
+        rehearsal._solve, rehearsal._used = _interrupt, dict(self._used)
+        try:
+            with contextlib.suppress(OutOfRuns):
+                task(rehearsal)
+        except _Lacking as lacking:
+            return np.asarray(lacking.args[0])
+        return None
+
+    def _make(self, new: Mapping[bytes, Array]) -> None:
+        if len(self._known) + len(new) > self.max_runs:
+            raise OutOfRuns
+        if new:
+            solved = self._solve(np.array(list(new.values())))
+            table = np.column_stack([solved[name] for name in self._responses]).astype(float)
+            table[~np.isfinite(table).all(axis=1)] = np.nan
+            self._known.update(zip(new, table, strict=True))
 
     def values(self, u: Array, y: Array) -> Array:
         """The points (points, variables) with coordinates `u`, (points, m) or (m,), and interval values `y`."""
@@ -71,17 +133,9 @@ class SolverMargins:
         inputs = self.problem.inputs
         rows = inputs.solver_values(inputs.coordinates(inputs.points_at(x[:, : len(inputs)]))) + 0.0
         keys = [row.tobytes() for row in rows]
-        new = {key: row for key, row in zip(keys, rows, strict=True) if key not in self._known}
-        if self.runs + len(new) > self.max_runs:
-            raise OutOfRuns
-        if new:
-            solved = self._solve(np.array(list(new.values())))
-            table = np.column_stack([solved[name] for name in self._responses]).astype(float)
-            lost = ~np.isfinite(table).all(axis=1)
-            table[lost] = np.nan
-            self.failed += int(lost.sum())
-            self._known.update(zip(new, table, strict=True))
+        self._make({key: row for key, row in zip(keys, rows, strict=True) if key not in self._known})
         table = np.array([self._known[key] for key in keys]).reshape(len(x), len(self._responses))
+        self._used.update(zip(keys, np.isnan(table[:, 0]).tolist(), strict=True))
         margins, extracted = {}, dict(zip(self._responses, table.T, strict=True))
         for name, mode in self.problem.modes.items():
             limit, response = mode.limit(x), self.problem.response(mode.response, extracted, x)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from betaflow.arrays import Array
-from betaflow.hybrid import design_point, interval_search
+from betaflow.hybrid import design_point, interval_search, parabolas
 from betaflow.hybrid.design_point import RESIDUAL, DesignPointSearch, Iteration, length
 from betaflow.hybrid.model import Margin, SolverMargins
 from betaflow.uncertainty.space import Points, Space
@@ -35,7 +35,10 @@ def search(model: SolverMargins, mode: str, sign: int, found: DesignPointSearch)
     u, y = np.zeros(len(space.random)), model.midpoints
 
     def inner(at: Array) -> float:
-        x, margins, _ = interval_search.extreme(model, margin, sign, [model.values(at, y)])
+        start, columns = model.values(at, y), space.intervals
+        if not model.failed:  # the start's run can then go with those of the first sweep
+            parabolas.fit(margin, start, columns, model.radii, model.low[columns], model.high[columns])
+        x, margins, _ = interval_search.extreme(model, margin, sign, [start])
         tried[at.tobytes()] = x[0], float(margins[0])
         return float(margins[0])
 

@@ -41,12 +41,14 @@ def run(job: Job) -> None:
     default = read_json(job.out / layout.SIMULATION)
     peers = [outline(each) for each in near_runs(job)]
     failures: list[dict[str, Any]] = []
+    rounds: list[int] = []
 
     with open_ledger(job, "hybrid") as ledger:
 
         def solve(values: Array) -> dict[str, Array]:
             points = [ledger.find(row) for row in values.tolist()]
-            solve_points(job, ledger, points, f"Solving for the {method} method", len(points))
+            rounds.append(len(points))
+            solve_points(job, ledger, points, f"Solving for the {method} method, round {len(rounds)}", len(points))
             runs = (replace(ledger.runner.load(p), inputs=ledger.point(x)) for p, x in zip(points, values, strict=True))
             rows = extrema_rows(job, runs, peers)
             failed = [failure_entry(job, row) for row in rows if row[layout.FAILURE]]
@@ -55,6 +57,7 @@ def run(job: Job) -> None:
 
         model = SolverMargins(problem, solve, study.hybrid.max_runs, _logarithmic(default))
         found = bounds(model, study.hybrid, study.seed, progress.watcher.say)
-    entries = judged(found, problem.system, default, model.failed)
-    solver = {"runs": model.runs, "failed": model.failed, "failures": failures}
+    runs, failed = model.made
+    entries = judged(found, problem.system, default, failed)
+    solver = {"runs": runs, "failed": failed, "rounds": len(rounds), "failures": failures}
     write_json(job.out / layout.HYBRID, {"format": FORMAT} | entries | {"solver": solver})
