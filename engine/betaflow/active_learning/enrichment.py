@@ -8,11 +8,12 @@ import numpy as np
 from betaflow.active_learning import exploration
 from betaflow.active_learning.learning_function import informative_runs
 from betaflow.active_learning.stopping_rule import aim, is_settled, is_steady
+from betaflow.active_learning.wide_rounds import Goal, Seats, wide_round
 from betaflow.arrays import Array
 from betaflow.model.limit_state import LimitState, alpha_box, interval_box
 from betaflow.model.observations import Observations
 from betaflow.model.problem import Problem
-from betaflow.reliability.assessment import Assessment, assess
+from betaflow.reliability.assessment import assess
 from betaflow.reliability.population import Band
 from betaflow.study.analysis import Refinement
 from betaflow.study.system import Logic
@@ -30,15 +31,16 @@ class Step:
 
     band: Band
     values: Array
+    is_supported: bool
+    """Whether enough runs lie near the limit state for the band to mean anything."""
 
 
-def _wanted(
-    assessment: Assessment, tolerance: float, steady: bool, batch: int, rng: np.random.Generator, *, probing: int
-) -> Array:
+def _wanted(goal: Goal, steady: bool, batch: int, rng: np.random.Generator, *, probing: int) -> Array:
     """Standard coordinates of the inputs, with at most `probing` probes."""
-    found = [exploration.follow_ups(assessment, rng), exploration.into_the_unknown(assessment, tolerance, rng)]
+    assessment = goal.assessment
+    found = [exploration.follow_ups(assessment, rng), exploration.into_the_unknown(assessment, goal.tolerance, rng)]
     found += [exploration.probes(assessment, probing, rng)] if probing else []
-    if not (steady and is_settled(assessment, tolerance)):
+    if not (steady and goal.is_met):
         searching = sum(map(len, found)) if probing < _ALL_PROBES else 0
         found.insert(0, informative_runs(assessment, max(batch - searching, batch // 2), rng))
     return np.vstack(found)
@@ -51,6 +53,21 @@ def _other_states(system: LimitState, alpha_cuts: Sequence[float]) -> Iterator[L
     yield from (
         replace(system, box=alpha_box(problem, a), best_case=best) for a in alpha_cuts for best in (False, True)
     )
+
+
+def _other_goals(
+    system: LimitState,
+    runs: Observations,
+    tolerance: float,
+    alpha_cuts: Sequence[float],
+    strict: Sequence[Logic],
+    rng: np.random.Generator,
+) -> Iterator[Goal]:
+    """The limit states besides the system's that runs can serve. Each is assessed only when it is asked for."""
+    for state in _other_states(system, alpha_cuts):
+        other = assess(state, runs, _SAMPLES, rng)
+        if (other.is_sought or not is_settled(other, tolerance)) and not other.lies_behind_collapse:
+            yield Goal(other, tolerance if state.logic in (system.logic, *strict) else max(tolerance, _MODE_TOLERANCE))
 
 
 def _fresh(problem: Problem, runs: Observations, u: Array) -> Array:
@@ -81,32 +98,32 @@ def next_step(
     *,
     at_once: bool = False,
     strict: Sequence[Logic] = (),
+    seats: Seats | None = None,
 ) -> Step:
     """The system comes first, then its best case if there are intervals, then each mode, however small.
 
     The system is not settled until the last round of runs has left its probability at `previous_pf`, if given.
     `at_once` asks for all that is lacking, for a user who makes the runs by hand. The modes in `strict` get the
-    system's tolerance.
+    system's tolerance. `seats` change which runs a round has, and never whether there is one.
     """
     batch, probing = settings.batch or max(3, len(runs) // 8), _ALL_PROBES if at_once else _PROBES_PER_ROUND
     system = LimitState(problem, surrogates, problem.system, interval_box(problem))
     assessment = assess(system, runs, _SAMPLES, rng)
     band, tolerance = assessment.band, aim(assessment, settings)
-    # Probes wait until the probability is known well enough to say how far out they have to go.
-    ready = at_once or band.width < 1.5 or is_settled(assessment, tolerance) or len(runs) >= 2 * runs.design + 10
-    steady = is_steady(band.pf, previous_pf, tolerance)
-    values = _fresh(problem, runs, _wanted(assessment, tolerance, steady, batch, rng, probing=probing * ready))
-    if not len(values) and not is_settled(assessment, tolerance):
-        values = _unrun_combinations(system, runs)[:batch]
-    for state in _other_states(system, alpha_cuts):
-        if len(values) and not at_once:
-            break
-        other = assess(state, runs, _SAMPLES, rng)
-        if (other.is_sought or not is_settled(other, tolerance)) and not other.lies_behind_collapse:
-            allowed = tolerance if state.logic in (system.logic, *strict) else max(tolerance, _MODE_TOLERANCE)
-            u = _wanted(other, allowed, True, batch, rng, probing=probing * other.is_sought * (not len(values)))
-            values = np.vstack([values, _fresh(problem, runs, u)])
-    return Step(band, values)
+    goals = [Goal(assessment, tolerance)]
+    ready, steady = at_once or goals[0].may_probe, is_steady(band.pf, previous_pf, tolerance)
+    values = _fresh(problem, runs, _wanted(goals[0], steady, batch, rng, probing=probing * ready))
+    if not len(values) and not goals[0].is_met:
+        values = _unrun_combinations(system, runs)[: seats.round_size(batch, len(runs)) if seats else batch]
+    others = _other_goals(system, runs, tolerance, alpha_cuts, strict, rng)
+    while (at_once or not len(values)) and (goal := next(others, None)):
+        goals.append(goal)
+        u = _wanted(goal, True, batch, rng, probing=probing * goal.assessment.is_sought * (not len(values)))
+        values = np.vstack([values, _fresh(problem, runs, u)])
+    if seats and len(values) and (size := seats.round_size(len(values), len(runs))) != len(values):
+        wide = _fresh(problem, runs, wide_round([*goals, *others], size, rng))
+        values = wide if len(wide) >= min(len(values), size) else values
+    return Step(band, values, is_supported=not assessment.unsupported)
 
 
 def forecasts(problem: Problem, surrogates: Mapping[str, Fitted], values: Array) -> dict[str, Array]:

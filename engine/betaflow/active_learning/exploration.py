@@ -8,7 +8,7 @@ from betaflow.reliability.assessment import Assessment
 from betaflow.reliability.leads import find_leads, halving_runs
 from betaflow.reliability.probes import cover
 
-_RUNS_PER_LEAD = 3
+RUNS_PER_LEAD = 3
 
 
 def _inputs_at(assessment: Assessment, u: Array) -> Array:
@@ -22,20 +22,27 @@ def _inputs_at(assessment: Assessment, u: Array) -> Array:
     return found
 
 
-def probes(assessment: Assessment, most: int, rng: np.random.Generator) -> Array:
-    """Standard coordinates of the inputs, (runs, inputs), here and below."""
-    if not len(assessment.findings.columns) or not assessment.may_crash:
+def probes(
+    assessment: Assessment, most: int, rng: np.random.Generator, planned: Array | None = None, share: float = 1.0
+) -> Array:
+    """Standard coordinates of the inputs, (runs, inputs), here and below.
+
+    The probes complement the `planned` runs, and leave open a `share` of the regions that refinement allows.
+    """
+    findings, margin = assessment.findings, share * MARGIN_OF_REFINEMENT
+    if not len(findings.columns) or not assessment.may_crash:
         return _inputs_at(assessment, np.empty(0))
-    allowed, least_gain = MARGIN_OF_REFINEMENT * UNCHECKED, MARGIN_OF_REFINEMENT * WORTH_A_RUN
-    return _inputs_at(assessment, cover(assessment.findings, allowed, least_gain, most, rng).probes)
+    pending = None if planned is None else planned[:, findings.columns]
+    return _inputs_at(assessment, cover(findings, margin * UNCHECKED, margin * WORTH_A_RUN, most, rng, pending).probes)
 
 
-def follow_ups(assessment: Assessment, rng: np.random.Generator) -> Array:
+def follow_ups(assessment: Assessment, rng: np.random.Generator, each: int = RUNS_PER_LEAD) -> Array:
+    """So many runs for `each` of the two largest leads that could add to Pf."""
     findings = assessment.findings
     least, found = MARGIN_OF_REFINEMENT * HIDDEN_SHARE * findings.rarer, [np.empty((0, len(findings.columns)))]
     for lead in find_leads(findings) if len(findings.columns) else ():
         if lead.size >= least and len(found) <= 2 and (not lead.crashes or assessment.may_crash):
-            found.append(halving_runs(findings, lead, least, _RUNS_PER_LEAD, rng))
+            found.append(halving_runs(findings, lead, least, each, rng))
     return _inputs_at(assessment, np.vstack(found))
 
 

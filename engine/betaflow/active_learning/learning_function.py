@@ -6,6 +6,7 @@ from scipy.special import ndtr
 from betaflow.arrays import Array, squared_distances
 from betaflow.model.limit_state import combine
 from betaflow.reliability.assessment import Assessment
+from betaflow.uncertainty.space import Points
 
 _CANDIDATES = 500
 _TIGHT = 0.1
@@ -36,17 +37,24 @@ def _doubtful_samples(assessment: Assessment, rng: np.random.Generator) -> tuple
     return rows, counts, deciding[rows]
 
 
-def informative_runs(assessment: Assessment, count: int, rng: np.random.Generator) -> Array:
-    """Standard coordinates of the inputs for up to `count` runs.
+def informative_runs(
+    assessment: Assessment, count: int, rng: np.random.Generator, planned: Array | None = None
+) -> Array:
+    """Standard coordinates of the inputs, (runs, inputs), for up to `count` runs besides the `planned` ones.
 
-    Each removes the most variance from the doubtful samples, given the earlier ones: a batch form of the
+    Each removes the most variance from the doubtful samples, given those before it: a batch form of the
     targeted mean-square-error criterion (Picheny et al. 2010).
     """
     state, inputs = assessment.state, assessment.state.problem.inputs
     rows, weights, deciding = _doubtful_samples(assessment, rng)
     if not len(rows):
         return np.empty((0, len(inputs)))
-    points = assessment.population.points[rows]
+    points, given = assessment.population.points[rows], 0
+    if planned is not None and (given := len(planned)):  # they join as the first candidates, of no weight
+        own = state.problem.padded(inputs.points(planned))
+        points = Points(np.vstack([own.x, points.x]), np.vstack([own.z, points.z]))
+        rows, weights, deciding = (np.pad(each, (given, 0), "edge") for each in (rows, weights, deciding))
+        weights[:given] = 0
     u = inputs.coordinates(points[:, : len(inputs)])
     nearness = np.exp(-squared_distances(u, u) / (2 * np.sqrt(len(inputs))))
     covariances, gains, noises = [], [], []
@@ -59,12 +67,12 @@ def informative_runs(assessment: Assessment, count: int, rng: np.random.Generato
             gains.append(weights * (deciding == index) / (np.maximum(np.diag(covariance), 0) + noises[-1]))
     fresh = squared_distances(u, inputs.coordinates(assessment.runs.points)).min(axis=1) > 1e-6
     chosen: list[int] = []
-    while len(chosen) < count and fresh.any():
+    while len(chosen) < given + count and fresh.any():
         variances = [np.maximum(np.diag(c), 0) + noise for c, noise in zip(covariances, noises, strict=True)]
         worth = sum(gain @ c**2 / v for gain, c, v in zip(gains, covariances, variances, strict=True))
-        pick = int(np.argmax(np.where(fresh, worth, -1)))
+        pick = len(chosen) if len(chosen) < given else int(np.argmax(np.where(fresh, worth, -1)))
         chosen.append(pick)
         fresh &= squared_distances(u, u[pick][None])[:, 0] > 1e-6
         for covariance, variance in zip(covariances, variances, strict=True):
             covariance -= np.outer(covariance[pick], covariance[pick] / variance[pick])
-    return u[chosen]
+    return u[chosen[given:]]

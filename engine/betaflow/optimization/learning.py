@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from betaflow.active_learning.enrichment import Step, next_step
 from betaflow.active_learning.refitting import SurrogateTrainer
+from betaflow.active_learning.wide_rounds import Seats
 from betaflow.arrays import Array, squared_distances
 from betaflow.calibration import CONFIDENCE
 from betaflow.files import plain
@@ -34,6 +35,8 @@ _NEARLY_BINDING = 0.3  # standard deviations of reserve
 _KNOWN = 0.1  # standard deviations of error in a reserve, below which the design moves too little to lose its runs
 _FOR_THE_VERDICT = 35  # runs that exploration leaves for it, or half of all if that is fewer
 _CANDIDATES = 40
+_NEIGHBOURHOOD = 0.1  # of each range: a round explores only one design within it
+_MOST_HOPES = 8  # promising designs in one round. Each takes a search, and gets up to two runs
 _SAME = 0.01  # in the feature space: a run so near an earlier one tells nothing new
 _NEAR_RUNS = 8  # at least so many count as near the optimum, for the calibration of the error
 STATE = ""
@@ -57,17 +60,22 @@ def search_on(
     return Search(DesignModel(problem, surrogates, settings), aims, problem.study.seed, homes=boxes)
 
 
-def promise(search: Search, best: Candidate, runs: Observations) -> Candidate | None:
-    """A design that the surrogates' error allows to be clearly better than `best`.
+def promise(search: Search, best: Candidate, runs: Observations, taken: Sequence[Array] = ()) -> Candidate | None:
+    """A design that the surrogates' error allows to be clearly better than `best`, away from the `taken` ones.
 
     A crash teaches them nothing, so designs whose nearest run crashed would stay promising for ever, and are left out.
     """
 
-    def near_crash(designs: Array) -> Array:
-        z = search.model.points(designs, np.zeros((1, search.model.dimensions))).z[:, : runs.points.z.shape[1]]
-        return runs.crashed[squared_distances(z, runs.points.z).argmin(axis=1)]
+    space = search.model.problem.designs
 
-    hoped = search.hoped_for(best, OPTIMISM, near_crash)
+    def barred(designs: Array) -> Array:
+        z = search.model.points(designs, np.zeros((1, search.model.dimensions))).z[:, : runs.points.z.shape[1]]
+        found = runs.crashed[squared_distances(z, runs.points.z).argmin(axis=1)]
+        for design in taken:
+            found = found | (np.abs(designs - design) <= _NEIGHBOURHOOD * (space.high - space.low)).all(axis=1)
+        return found
+
+    hoped = search.hoped_for(best, OPTIMISM, barred)
     gains = hoped.cost < best.cost - WORTH_EXPLORING * search.model.scale(best.cost)
     return hoped if hoped.is_feasible and (gains or not best.is_feasible) else None
 
@@ -99,6 +107,14 @@ def _exploring(search: Search, hoped: Candidate) -> Array:
                 found.append((float(worst.margins[0] - deviation) / float(worst.slopes[0]), worst.u[0]))
     u = [u for _, u in sorted(found, key=lambda pair: pair[0])[:2]] or [np.zeros(model.dimensions)]
     return _solver_rows(model.problem, hoped.design, np.array(u))
+
+
+def _exploring_widely(search: Search, best: Candidate, runs: Observations, hoped: Candidate, most: int) -> Array:
+    """Runs at `hoped` and at the next most promising designs, at most so many designs in all."""
+    hopes = [hoped]
+    while len(hopes) < most and (further := promise(search, best, runs, [each.design for each in hopes])):
+        hopes.append(further)
+    return _fresh(search.model.problem, runs, np.vstack([_exploring(search, each) for each in hopes]), _SAME)
 
 
 def deciding_samples(search: Search, best: Candidate, rng: np.random.Generator) -> list[tuple[Array, Array]]:
@@ -168,29 +184,37 @@ class DesignLearner(SurrogateTrainer):
         left: int,
         *,
         at_once: bool = False,
+        seats: Seats | None = None,
     ) -> Step:
-        """`left` runs may still be made. `at_once` asks for a large round, for a user who makes the runs by hand."""
+        """`left` runs may still be made. `at_once` asks for a large round, for a user who makes the runs by hand.
+
+        `seats` change which runs a round has, and never whether there is one.
+        """
         problem, search, previous = self._spanned, search_on(self._spanned, surrogates, runs, self.anchor), self.design
-        batch = settings.batch or 3
+        reserve, batch = min(_FOR_THE_VERDICT, (len(runs) + left) // 2), settings.batch or 3
+        size = replace(seats, reserve=reserve).round_size(batch, len(runs)) if seats else batch
 
         def step(best: Candidate, exploring: Array) -> Step:
             evidence, samples = Evidence(problem, surrogates, runs, best.design), deciding_samples(search, best, rng)
             error = max(float(errors.sum()) for _, errors in samples) / _CANDIDATES
             unsure = error > _KNOWN and evidence.count < 3 * evidence.needed
-            rows = exploring
-            if len(rows) or unsure or evidence.count < evidence.needed:
-                own = _at_the_limits(search, best, samples, max(batch - len(rows), 1))
-                rows = np.vstack([rows, _fresh(problem, runs, own, 1e-6)])
+
+            def filled_up(count: int) -> Array:
+                own = _at_the_limits(search, best, samples, max(count - len(exploring), 1))
+                return np.vstack([exploring, _fresh(problem, runs, own, 1e-6)])
+
+            rows = filled_up(batch) if len(exploring) or unsure or evidence.count < evidence.needed else exploring
+            rows = filled_up(size) if len(rows) and size > batch else rows
             self._remember(best, samples, confirmed=not len(rows))
             if len(rows):
-                return Step(_rough_band(best, error), _fresh(problem, runs, rows, 1e-6))
+                return Step(_rough_band(best, error), _fresh(problem, runs, rows, 1e-6), is_supported=False)
             binding = [
                 logic
                 for logic, r in zip(search.model.logics.values(), best.reserves, strict=True)
                 if r < _NEARLY_BINDING
             ]
             cuts, there = problem.study.hybrid.alpha_cuts, (evidence.problem, evidence.surrogates, evidence.runs)
-            found = next_step(*there, settings, previous_pf, rng, cuts, at_once=at_once, strict=binding)
+            found = next_step(*there, settings, previous_pf, rng, cuts, at_once=at_once, strict=binding, seats=seats)
             return replace(found, values=_fresh(problem, runs, problem.input_span.joined(best.design, found.values), 0))
 
         exploring = np.empty((0, len(problem.inputs)))
@@ -199,8 +223,10 @@ class DesignLearner(SurrogateTrainer):
             if len(found.values):
                 return found
         best = search.best(previous)
-        if left > min(_FOR_THE_VERDICT, (len(runs) + left) // 2) and (hoped := promise(search, best, runs)):
+        if left > reserve and (hoped := promise(search, best, runs)):
             exploring = _fresh(problem, runs, _exploring(search, hoped), _SAME)
+            if seats and len(exploring):
+                exploring = _exploring_widely(search, best, runs, hoped, min(size // 4, _MOST_HOPES))
         return step(best, exploring)
 
 

@@ -16,7 +16,7 @@ from betaflow.surrogates.classifier import fit_classifier
 
 _CANDIDATES, _MUTANTS = 500, 120
 _BOX = 1.12  # its half-width over the regions' distance, so that a corner lies well inside those along an axis
-_CLEARANCE = 1.04  # with one input all regions begin at one point, which moves with the estimate of Pf
+_CLEARANCE = 1.04  # the regions may move out by this factor before the verdict, since they follow the estimate of Pf
 _WIDEST = 6.45  # standard deviations
 _SAFE = 0.1  # of the typical margin: a probe that is predicted to be safe by less may well fail
 
@@ -68,9 +68,16 @@ def _worth(findings: Findings, regions: Regions, solves: Callable[[Array], Array
     chance *= solves(u) ** 2 * (gaps.min(axis=1) > 0.01)
     if findings.runs.collapses:
         chance = chance * (margins > _SAFE)
-    witnesses = shrunk(u, margins) / (_CLEARANCE if u.shape[1] == 1 else 1)
     # Of two probes that do as much, the milder one is the likelier to be solved, and tells the surrogates more.
-    return findings.within(regions, witnesses), chance / (1 + 0.1 * np.square(u / findings.radius).mean(axis=1))
+    chance = chance / (1 + 0.1 * np.square(u / findings.radius).mean(axis=1))
+    return findings.within(regions, shrunk(u, margins)), chance
+
+
+def _cleared(findings: Findings, regions: Regions, solves: Callable[[Array], Array], probe: Array) -> Array:
+    """A probe that only just reaches all of its `regions` is moved further out, if it is as useful there."""
+    nearer, further = probe[None] / _CLEARANCE, within_box(findings, probe[None] * _CLEARANCE)
+    inside, chance = _worth(findings, regions, solves, np.vstack([nearer, further]))
+    return further[0] if not inside[:, 0].any() and inside[:, 1].all() and chance[1] > 0 else probe
 
 
 def _candidates(findings: Findings, regions: Regions, rng: np.random.Generator) -> Array:
@@ -89,10 +96,22 @@ def _mutants(findings: Findings, parents: Array, rng: np.random.Generator) -> Ar
     return within_box(findings, np.where(redrawn, findings.radius * rng.uniform(-2, 2, u.shape), u))
 
 
-def cover(findings: Findings, allowed: float, least_gain: float, most: int, rng: np.random.Generator) -> Cover:
-    """Plan at most so many probes, until only the share `allowed` is open or none gains `least_gain`."""
-    every = findings.regions(rng)
-    regions = every[np.flatnonzero(~findings.within(every, findings.witnesses).any(axis=1))]
+def cover(
+    findings: Findings,
+    allowed: float,
+    least_gain: float,
+    most: int,
+    rng: np.random.Generator,
+    planned: Array | None = None,
+) -> Cover:
+    """Plan at most so many probes, until only the share `allowed` is open or none gains `least_gain`.
+
+    The `planned` runs, (runs, random inputs), are taken to come out as the surrogates predict.
+    """
+    every, witnesses = findings.regions(rng), findings.witnesses
+    if planned is not None and len(planned):
+        witnesses = np.vstack([witnesses, shrunk(planned, findings.predicted(planned))])
+    regions = every[np.flatnonzero(~findings.within(every, witnesses).any(axis=1))]
     left, total = np.ones(len(regions), dtype=bool), max(len(every), 1)
     probes, rate = np.empty((0, len(findings.columns))), _success_rate(findings)
     gains: list[float] = []
@@ -113,5 +132,6 @@ def cover(findings: Findings, allowed: float, least_gain: float, most: int, rng:
         # Crashes do not excuse a gap, so what some probe could gain counts, however unlikely it is to be solved.
         if (gain := rate * inside[left][:, chance > 0].sum(axis=0).max(initial=0) / total) < least_gain:
             break
-        probes, gains, left = np.vstack([probes, pool[pick]]), [*gains, float(gain)], left & ~inside[:, pick]
+        probe = _cleared(findings, regions[np.flatnonzero(left & inside[:, pick])], solves, pool[pick])
+        probes, gains, left = np.vstack([probes, probe]), [*gains, float(gain)], left & ~inside[:, pick]
     return Cover(regions, len(regions) / total, probes, gains)

@@ -122,7 +122,9 @@ class _Points:
         for response in point.responses.fitted:
             fit.fit_response(point, response, quick=point.study.refines)
         if point.study.refines:
-            refine.run(point, min(self._left, _FAIR_SHARES * self._left // (self._count - self._done + 1)))
+            waiting = self._count - self._done + 1
+            allowance = min(self._left, _FAIR_SHARES * self._left // waiting)
+            refine.run(point, allowance, reserve=allowance - self._left // waiting)
         if not point.study.is_table:
             self._account(point)
         runs = all_observations(point, (problem := problem_of(point)).inputs)

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from betaflow import progress
-from betaflow.active_learning.enrichment import forecasts, next_step
+from betaflow.active_learning.enrichment import Step, forecasts, next_step
+from betaflow.active_learning.wide_rounds import Seats
 from betaflow.files import digest, plain, write_json
 from betaflow.model.limit_state import LimitState
 from betaflow.model.observations import Observations
 from betaflow.optimization.learning import DesignLearner
+from betaflow.reliability.subset_simulation import FLOOR
 from betaflow.runs.ledger import Ledger
 from betaflow.runs.plans import PlanFile
 from betaflow.runs.probing import unconfirmed
@@ -113,10 +115,30 @@ class _Enrichment:
         return len(values)
 
 
-def run(job: Job, allowance: int | None = None) -> None:
-    """A point of a curve is given its `allowance` of further runs, and needs no report on its fits."""
+def progress_line(runs: int, step: Step, *, seeks_design: bool = False) -> str:
+    """A probability is given only once runs near the limit state stand behind it."""
+    band = step.band
+    if seeks_design:
+        state = "the best design is not settled yet"
+    elif not step.is_supported:
+        state = "too few of them lie near the limit state to estimate Pf"
+    elif band.pf < FLOOR:
+        state = "the surrogate predicts no failure so far"
+    elif band.width < 1:
+        state = f"Pf about {band.pf:.2g}, surrogate error {band.width:.0%}"
+    else:
+        state = f"Pf is still uncertain, and may be as high as {band.high:.2g}"
+    return f"After {runs} runs: {state}"
+
+
+def run(job: Job, allowance: int | None = None, reserve: int = 0) -> None:
+    """A point of a curve is given its `allowance` of further runs, and needs no report on its fits.
+
+    The last `reserve` of those runs are made only if they are needed, and not to fill the solver's seats.
+    """
     study, selection, history = job.study, stored_selection(job), []
     settings = study.refinement or Refinement()
+    seat_count = None if settings.batch else job.called_solver.max_parallel
     runs_before(job)
     with open_ledger(job) as ledger:
         file, plan = refinement_plan(job, ledger, selection, keep=True)
@@ -134,13 +156,16 @@ def run(job: Job, allowance: int | None = None) -> None:
         while True:
             runs, rng = state.runs, np.random.default_rng([study.seed, 3, state.made])
             surrogates, previous = trainer.surrogates(runs), history[-1]["pf"] if history else untested
+            seats = Seats(seat_count, left, reserve) if seat_count and left else None
             if isinstance(trainer, DesignLearner):
-                step = trainer.next_runs(surrogates, runs, settings, previous, rng, left)
+                step = trainer.next_runs(surrogates, runs, settings, previous, rng, left, seats=seats)
             else:
-                step = next_step(problem, surrogates, runs, settings, previous, rng, study.hybrid.alpha_cuts)
+                step = next_step(
+                    problem, surrogates, runs, settings, previous, rng, study.hybrid.alpha_cuts, seats=seats
+                )
             history.append({"runs": state.made} | asdict(band := step.band))
-            error = f"surrogate error {band.width:.0%}" if band.width < 1 else f"perhaps as high as {band.high:.2g}"
-            progress.watcher.say(f"After {state.made} runs: Pf about {band.pf:.2g}, {error}")
+            seeks_design = isinstance(trainer, DesignLearner) and trainer.anchor is None
+            progress.watcher.say(progress_line(state.made, step, seeks_design=seeks_design))
             if not len(step.values) or not left:
                 break
             expected = forecasts(problem, surrogates, step.values)
@@ -155,6 +180,7 @@ def run(job: Job, allowance: int | None = None) -> None:
         save_surrogates(path, name, job.roles.inputs, [fitted])
     write_frame(job.out / layout.REFINEMENT_RUNS, state.table)
     stopped = "budget" if len(step.values) else "settled"
-    summary = {"format": FORMAT, "stopped": stopped, "max_runs": job.budget.max_runs, "history": history}
+    summary = {"format": FORMAT, "stopped": stopped, "max_runs": job.budget.max_runs}
+    summary |= {"rounds": len(history) - 1, "history": history}
     summary |= {"design": trainer.design, "anchor": trainer.anchor} if isinstance(trainer, DesignLearner) else {}
     write_json(job.out / layout.REFINEMENT, summary | {"run_ids": state.ids})

@@ -163,7 +163,8 @@ class Refinement(Settings):
     tolerance: float = Field(default=0.12, gt=0, le=1)
     """Stop when the surrogate's error moves the system's Pf by no more than this share."""
     batch: Count | None = None
-    """Runs made side by side in each round. By default a tenth of the runs so far, and at least 3."""
+    """The runs that a round places near the limit state. By default an eighth of the runs so far, and at least 3.
+    If you leave it out and give `solver.max_parallel`, each round fills those seats."""
 
     @property
     def is_capped(self) -> bool:
