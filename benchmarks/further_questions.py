@@ -7,26 +7,10 @@ from pathlib import Path
 from shutil import copytree
 from typing import Any
 
-import numpy as np
-from scipy import stats
-
 from benchmarks.measuring import CORES, print_table, results, run
+from benchmarks.plate import PLATE, exact_pf, script, stress
 
-SCRIPT = """set -- $(sed -n 's/^ "\\(.*\\)": \\([^,]*\\),*$/-v \\1=\\2/p' inputs.json)
-echo >> ../../../../calls
-awk "$@" 'BEGIN { printf "mises\\n%.15g\\n", 2.12 * force / (thick * (width - 2 * radius)) }' > out.csv
-"""
-PLATE: dict[str, Any] = {
-    "variables": {
-        "force": {"distribution": "gumbel", "mean": 20000, "cov": 0.12},
-        "radius": {"distribution": "normal", "mean": 10, "std": 0.5},
-        "width": {"distribution": "normal", "mean": 60, "std": 0.6},
-        "thick": {"distribution": "normal", "mean": 5, "std": 0.1},
-        "strength": {"distribution": "lognormal", "mean": 355, "cov": 0.07},
-    },
-    "solver": {"kind": "command", "command": ["sh", "solve.sh"], "read": [{"file": "out.csv"}]},
-    "failure_modes": {"yield": {"response": "mises", "above": "strength"}},
-}
+SOLVER = {"kind": "command", "command": ["sh", "solve.sh"], "read": [{"file": "out.csv"}]}
 
 
 def edits(study: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -48,33 +32,21 @@ def edits(study: dict[str, Any]) -> dict[str, dict[str, Any]]:
     }
 
 
-def reference(study: dict[str, Any]) -> float:
-    """Quasi-Monte Carlo over all but the load, whose tail is known."""
-    variables = dict(study["variables"])
-    force = variables.pop("force")
-    x = {"factor": 1.0}
-    scores = stats.norm.ppf(stats.qmc.Sobol(len(variables), seed=1).random_base2(18)).T
-    for (name, spec), z in zip(variables.items(), scores, strict=True):
-        sigma = np.sqrt(np.log1p(spec.get("cov", 0) ** 2))
-        x[name] = spec["mean"] * np.exp(sigma * z - sigma**2 / 2) + spec.get("std", 0) * z
-    capacity = x["strength"] * x["thick"] * (x["width"] - 2 * x["radius"]) / (2.12 * x["factor"])
-    scale = force["mean"] * force["cov"] * np.sqrt(6) / np.pi
-    return float(stats.gumbel_r.sf(capacity, force["mean"] - np.euler_gamma * scale, scale).mean())
-
-
 def _ask(folder: Path, study: dict[str, Any]) -> tuple[int, float, bool]:
     """The solver's calls, the error, and whether the result is trusted."""
-    (folder / "solve.sh").write_text(SCRIPT)
+    (folder / "solve.sh").write_text(script(log="../../../../calls"))
     (folder / "calls").write_text("")
     run(folder, study, cores=1)
     system = results(folder)["reliability"]["system"]
-    return len((folder / "calls").read_text()), system["pf"] / reference(study) - 1, system["verdict"] == "trusted"
+    reference = exact_pf(study["variables"], lambda x: x.get("factor", 1) * stress(x))
+    calls = len((folder / "calls").read_text().splitlines())
+    return calls, system["pf"] / reference - 1, system["verdict"] == "trusted"
 
 
 def _series(seed: int) -> dict[str, tuple[int, float, bool]]:
     with tempfile.TemporaryDirectory() as scratch:
         (first := Path(scratch, "first")).mkdir()
-        found = {"The first question": _ask(first, study := PLATE | {"seed": seed})}
+        found = {"The first question": _ask(first, study := PLATE | {"solver": SOLVER, "seed": seed})}
         return found | {
             name: _ask(copytree(first, Path(scratch, str(at))), edited)
             for at, (name, edited) in enumerate(edits(study).items())

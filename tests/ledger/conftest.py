@@ -3,23 +3,11 @@
 import copy
 import json
 
-import numpy as np
 import pytest
-from scipy import stats
+from benchmarks.plate import PLATE, STRESS, exact_pf, script
 
 from stages import run_stages
 
-PLATE = {
-    "variables": {
-        "force": {"distribution": "gumbel", "mean": 20000, "cov": 0.12},
-        "radius": {"distribution": "normal", "mean": 10, "std": 0.5},
-        "width": {"distribution": "normal", "mean": 60, "std": 0.6},
-        "thick": {"distribution": "normal", "mean": 5, "std": 0.1},
-        "strength": {"distribution": "lognormal", "mean": 355, "cov": 0.07},
-    },
-    "failure_modes": {"yield": {"response": "mises", "above": "strength"}},
-}
-STRESS = "2.12 * force / (thick * (width - 2 * radius))"
 LOGGING = """import json, os
 from pathlib import Path
 def log(x):
@@ -47,11 +35,7 @@ class Folder:
         """A command that takes its inputs from a template, or else from inputs.json."""
         names = ["force", "radius", "width", "thick"]
         (self.path / "deck.inp").write_text("".join(f' "{name}": {{{{ {name} }}}},\n' for name in names))
-        source = "deck.inp" if templated else "inputs.json"
-        (self.path / "solve.sh").write_text(
-            f"set -- $(sed -n 's/^ \"\\(.*\\)\": \\([^,]*\\),*$/-v \\1=\\2/p' {source})\n"
-            f'echo "$@" >> "$CALLS"\nawk "$@" \'BEGIN {{ printf "mises\\n%.15g\\n", {formula} }}\' > out.csv\n'
-        )
+        (self.path / "solve.sh").write_text(script(formula, "deck.inp" if templated else "inputs.json"))
         self.study["solver"] = {"kind": "command", "command": ["sh", "solve.sh"], "read": [{"file": "out.csv"}]}
         self.study["solver"] |= {"templates": ["deck.inp"] * templated}
 
@@ -71,31 +55,12 @@ class Folder:
         self.new = len(self.calls) - before
         return results
 
-    def exact(self, stress=lambda x: 2.12 * x["force"] / (x["thick"] * (x["width"] - 2 * x["radius"]))):
-        """Pf by quasi-Monte Carlo on the true stress, with the lognormal strength integrated out."""
-        variables = self.study["variables"]
-        cube = stats.qmc.Sobol(len(variables), seed=1).random_base2(19)
-        x = {
-            name: _law(spec).ppf(u) if isinstance(spec, dict) else spec
-            for (name, spec), u in zip(variables.items(), cube.T, strict=True)
-        }
-        return _law(variables["strength"]).cdf(stress(x)).mean()
+    def exact(self, *stress):
+        return exact_pf(self.study["variables"], *stress)
 
     def holds(self, results, *stress):
         system = results["reliability"]["system"]
         return system["verdict"] == "trusted" and system["pf"] == pytest.approx(self.exact(*stress), rel=0.1)
-
-
-def _law(spec):
-    mean, std = spec["mean"], spec.get("std") or spec["cov"] * spec["mean"]
-    if spec["distribution"] == "gumbel":
-        return stats.gumbel_r(mean - np.euler_gamma * std * np.sqrt(6) / np.pi, std * np.sqrt(6) / np.pi)
-    sigma = np.sqrt(np.log1p((std / mean) ** 2))
-    return (
-        stats.norm(mean, std)
-        if spec["distribution"] == "normal"
-        else stats.lognorm(sigma, scale=mean / np.exp(sigma**2 / 2))
-    )
 
 
 @pytest.fixture
