@@ -135,3 +135,12 @@ def test_the_solvers_noise_counts(analyse):
     assert len(system["form"]["design_points"]) == 1
     assert system["form"]["pf_sorm"] == pytest.approx(system["pf"], rel=0.08)
     assert system["form"]["pf_sorm"] > 1.3 * tail(3)
+
+
+def test_a_discrete_variable_withholds_form_only_where_it_matters(analyse):
+    bolts = {"distribution": "discrete", "values": [3, 4, 5], "probabilities": [0.02, 0.18, 0.8]}
+    modes = {"joint": {"response": "g", "above": "bolts"}, "plate": {"response": "g", "above": 3}}
+    variables = {"x1": {"distribution": "normal", "mean": 0, "std": 1}, "bolts": bolts}
+    found = analyse("x1", variables=variables, failure_modes=modes, **EXACT)["reliability"]["modes"]
+    assert found["joint"]["form"]["pf_form"] is None and "(bolts)" in found["joint"]["form"]["reason"]
+    assert found["plate"]["form"]["pf_form"] == pytest.approx(tail(3), rel=1e-3)

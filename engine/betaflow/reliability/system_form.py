@@ -25,6 +25,7 @@ CutSet = tuple[tuple[str, int], ...]
 """Modes, each with 1 if it has to fail and -1 if it has to hold."""
 _MOST_CUT_SETS = 40  # of one `and`, whose parts multiply; those that come nearest to failing are kept
 _MATTERS = 0.05  # of the likeliest design point's probability
+_RARE, _LEAST_STEP = 5.0, 0.02  # standard deviations: to the extreme values, and of a step that counts
 
 
 @dataclass(frozen=True)
@@ -143,6 +144,16 @@ def _noisy_margins(state: LimitState, noisy: Sequence[str], u: Array) -> dict[st
     return margins
 
 
+def _stepping(state: LimitState, starts: Array) -> list[str]:
+    """The discrete variables that move the margin. They have no slope, so the search leaves them at their medians."""
+    space, names = state.problem.space, []
+    for column in space.discrete:
+        low, high = (np.where(np.arange(len(space)) == column, end, starts) for end in (-_RARE, _RARE))
+        if np.abs(state.margin(low) - state.margin(high)).max() > _LEAST_STEP:
+            names.append(space.names[column])
+    return names
+
+
 def form_results(failures: Sequence[tuple[LimitState, Array]]) -> dict[Logic, dict[str, Any]]:
     """For each limit state, from points in its failure region, (starts, dimensions)."""
     known: dict[Logic, Approximation] = {}
@@ -154,6 +165,9 @@ def form_results(failures: Sequence[tuple[LimitState, Array]]) -> dict[Logic, di
         padded = np.pad(starts, ((0, 0), (0, len(noisy))))
         found = known[state.logic] = approximate(partial(_noisy_margins, state, noisy), state.event, padded, known)
         results[state.logic] = found.summary(partial(_values, state))
+        if names := _stepping(state, starts):
+            reason = f"FORM and SORM are withheld, because failure depends on discrete variables ({', '.join(names)})."
+            results[state.logic] |= {"pf_form": None, "pf_sorm": None, "reason": reason}
     return results
 
 
