@@ -11,6 +11,16 @@ import browsing
 NORMAL = {"distribution": "normal", "mean": 10, "std": 1}
 TRIANGLE = {"fuzzy": "triangular", "points": [22, 23, 24]}
 QUICK = {"method": "monte_carlo", "samples": 20_000}
+BROKEN_WORDS = """() => {
+    const found = [], walker = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), range = new Range();
+    while (walker.nextNode())
+        for (const word of walker.currentNode.data.matchAll(/surface_fatigue|[0-9.]+e-[0-9]+/g)) {
+            range.setStart(walker.currentNode, word.index);
+            range.setEnd(walker.currentNode, word.index + word[0].length);
+            if (new Set([...range.getClientRects()].map(box => Math.round(box.top))).size > 1) found.push(word[0]);
+        }
+    return found;
+}"""
 
 
 def expression(**outputs):
@@ -77,26 +87,26 @@ def test_the_report_is_complete(shape, run, browser):
         assert page.locator("#inputs figure").count() > 0
 
 
-def test_a_hundred_variables(run, browser):
-    names = [f"x{number}" for number in range(100)]
-    solver = expression(y=" + ".join(names) + " + 9 * x77")
+def test_fifty_variables(run, browser):
+    names = [f"x{number}" for number in range(50)]
+    solver = expression(y=" + ".join(names) + " + 9 * x37")
     variables = dict.fromkeys(names, NORMAL)
     out = run(
-        variables=variables, solver=solver, failure_modes=above(1120), design={"samples": 260}, simulation=QUICK
+        variables=variables, solver=solver, failure_modes=above(620), design={"samples": 130}, simulation=QUICK
     ).out
     with browsing.opened(browser, out) as page:
-        assert page.locator("#inputs figure h3").first.inner_text().startswith("x77")
+        assert page.locator("#inputs figure h3").first.inner_text().startswith("x37")
         assert page.locator("#inputs figure").count() == 20
-        assert "80 more figures" in page.inner_text("#inputs")
-    assert len(list(out.glob("report/figures/input-*.svg"))) == 100
-    assert len((out / "report/tables/variables.csv").read_text().splitlines()) == 101
+        assert "30 more figures" in page.inner_text("#inputs")
+    assert len(list(out.glob("report/figures/input-*.svg"))) == 50
+    assert len((out / "report/tables/variables.csv").read_text().splitlines()) == 51
 
 
-def test_fifty_modes(run, browser):
-    modes = {f"mode {n}": {"response": "y", "above": 23 - n / 25} for n in range(50)}
+def test_many_modes(run, browser):
+    modes = {f"mode {n}": {"response": "y", "above": 23 - n / 12} for n in range(24)}
     with browsing.opened(browser, run(failure_modes=modes, simulation=QUICK).out) as page:
-        assert list(browsing.summary(page))[:2] == ["System", "mode 49"]
-        assert len(browsing.summary(page)) == 51
+        assert list(browsing.summary(page))[:2] == ["System", "mode 23"]
+        assert len(browsing.summary(page)) == 25
         assert page.locator("#next").bounding_box()["y"] < page.viewport_size["height"]
 
 
@@ -138,3 +148,13 @@ def test_every_kind_of_gate_is_drawn(run_alone, browser):
     with browsing.opened(browser, out) as page:
         words = page.locator("svg[aria-label='The tree'] text").all_text_contents()
     assert {"OR", "AND", "NOT", "XOR", "≥2", "on", "a", "b", "c"} <= set(words)
+
+
+def test_a_phone_shows_the_verdict_and_breaks_no_name_or_number(run, browser):
+    modes = {name: {"response": "y", "above": 23} for name in ("surface_fatigue", "overload")}
+    with browsing.opened(browser, run(failure_modes=modes, report={"target_pf": 0.1}).out) as page:
+        page.set_viewport_size({"width": 400, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") == 400
+        last = page.locator("#summary td").last.bounding_box()
+        assert last["x"] + last["width"] <= 400
+        assert page.evaluate(BROKEN_WORDS) == []

@@ -12,7 +12,6 @@ from betaflow.cli.summary import print_summary
 from betaflow.report import text
 from betaflow.workflow.rules import Flow
 
-NORMAL = {"distribution": "normal", "mean": 10, "std": 1}
 OVERLOAD = {"response": "y", "above": 23}
 
 
@@ -81,6 +80,17 @@ def test_an_importance_can_be_infinite(run_alone, browser):
 )
 def test_only_nothing_and_all_read_so(share, shown):
     assert text.percent(share).replace("\u00a0", " ") == shown
+
+
+def test_a_heavy_tailed_response_says_on_which_scale_it_is_analysed(run):
+    job = run(
+        solver={"kind": "expression", "outputs": {"y": "exp(2 * (a - 10) + 3 * (b - 10))"}},
+        failure_modes={"overload": OVERLOAD | {"above": 1000}},
+        surrogate={"kind": "rsm", "transform": "log"},
+    )
+    response = results(job)["responses"]["y"]
+    assert (response["sobol_scale"], response["sobol"]["a"]["total"]) == ("log", pytest.approx(0.64, abs=0.02))
+    assert "Those of y refer to its logarithm" in (job.out / "report.html").read_text()
 
 
 def test_provenance_has_the_digest_of_each_file_of_a_model(run, tmp_path):

@@ -159,11 +159,8 @@ def _doubts(study: Study, results: Entry) -> Iterator[str]:
     entries += _linked(results)
     for curve in results.get("curves", {}).values():
         entries += [(f"{curve['vary']} = {x:g}", e) for x, e in zip(curve["values"], curve["system"], strict=True)]
-    concerned: dict[tuple[str, str], list[str]] = {}
-    for name, entry in entries:
-        label = "DOUBTFUL" if _verdict(entry) == "DOUBTFUL" else "Note"
-        for reason in entry.get("reasons", ()):
-            concerned.setdefault((label, reason), []).append(name)
+    labels = {"doubtful": "DOUBTFUL", "trusted": "Note"}
+    concerned = text.grouped(((labels[e["verdict"]], reason), name) for name, e in entries for reason in e["reasons"])
     for (label, reason), names in concerned.items():
         yield f"{label} ({', '.join(names)}): {reason}"
     told = {reason for _, reason in concerned}
@@ -177,7 +174,7 @@ def _doubts(study: Study, results: Entry) -> Iterator[str]:
 
 def _reuse(flow: Flow, results: Entry, ran: Collection[str], fresh: int | None) -> Iterator[str]:
     if solver := results.get("reliability", {}).get("solver"):
-        runs = solver["runs"] + wording.second_method(results)[1].get("solver", {}).get("runs", 0)
+        runs = wording.solver_runs(results)
         counts = f": {fresh} new, {max(runs - fresh, 0)} reused" if fresh is not None else ""
         earlier = f"; {solver['earlier']} come from earlier questions" if solver.get("earlier") else ""
         yield f"{runs} solver runs{' from the table' if flow.setup.study.is_table else counts}{earlier}."

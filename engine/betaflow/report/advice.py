@@ -124,7 +124,7 @@ def next_steps(findings: Findings, results: list[Result]) -> Iterator[str]:
             if allowed and findings.runs and not doubtful and judgement(results, allowed)[0] == "met":
                 share = text.number(100 * lead.reach[1] / allowed, 2)
                 yield f"No more runs are needed: the interval ends at {share}\u00a0% of the Pf that the target allows."
-            subject = "these inputs first" if levers else "the inputs"
+            subject = "the most important inputs" if levers else "the inputs"
             yield f"{levers} Check the data behind {subject}, since Pf takes them as true.".strip()
         if allowed and status != "met" and lead.kind == "system":
             yield from _shift(findings, lead, allowed)

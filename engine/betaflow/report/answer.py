@@ -133,18 +133,19 @@ def results_of(findings: Findings) -> list[Result]:
 
 def remarks(findings: Findings, results: list[Result], *, doubts: bool) -> dict[str, str]:
     """Each reason for doubt once, or else each other remark, with what it concerns."""
-    concerned: dict[str, list[str]] = {}
-    for result in results:
-        for reason in result.reasons if result.doubtful == doubts else ():
-            concerned.setdefault(reason, []).append(result.title)
+    concerned = text.grouped((why, each.title) for each in results if each.doubtful == doubts for why in each.reasons)
     told = {reason for result in results for reason in result.reasons}
-    for warning in () if doubts else findings.results.get("warnings", ()):
-        concerned |= {} if warning in told else {warning: []}
-    method, found = wording.second_method(findings.results)
-    if found and not doubts and any(entry["verdict"] == "doubtful" for _, entry in findings.entries(found)):
-        concerned[f"The {method} method's own bounds are doubtful; see Bounds."] = []
-    if not doubts and any(cut["verdict"] == "doubtful" for cut in findings.results.get("possibility", ())):
-        concerned["Some α-cuts of Pf are doubtful; see Bounds."] = []
+    notes = [warning for warning in findings.results.get("warnings", ()) if warning not in told]
+    method, second = wording.second_method(findings.results)
+    bounds = [entry for _, entry in findings.entries(second)] if second else []
+    points = [entry for curve in findings.results.get("curves", {}).values() for entry in curve["system"]]
+    elsewhere = {
+        f"The {method} method's own bounds are doubtful; see Bounds.": bounds,
+        "Some α-cuts of Pf are doubtful; see Bounds.": findings.results.get("possibility", ()),
+        "Some points of the curves are doubtful; see Curves.": points,
+    }
+    notes += [note for note, entries in elsewhere.items() if any(entry["verdict"] == "doubtful" for entry in entries)]
+    concerned |= {} if doubts else {note: [] for note in notes}
     return {reason: text.listed(titles) for reason, titles in concerned.items()}
 
 
@@ -181,9 +182,8 @@ def interval_chart(results: list[Result], allowed: float | None) -> Figure | Non
             chart.band(each.cut, -row - 0.28, -row + 0.28, svg.SKY, "widest α-cut", 0.35)
         chart.line(each.interval, -row, colour, "" if each.exact else "95 % interval", width=3)
         chart.points(each.best, -row, colour, "best case" * (each.best is not None), "triangle")
-        chart.points(
-            each.pf, -row, colour, *(("doubtful estimate", "diamond") if each.doubtful else ("estimate", "disc"))
-        )
+        key = "doubtful " * each.doubtful + ("estimate" if each.best is None else "worst case")
+        chart.points(each.pf, -row, colour, key, "diamond" if each.doubtful else "disc")
         if each.pf < low:
             chart.note(low, -row + 0.33, f"← {text.probability(each.pf)}")
     if allowed:

@@ -9,8 +9,6 @@ from betaflow.report import text
 from betaflow.report.drawing.svg import Drawing
 
 Arguments = ParamSpec("Arguments")
-INTERVAL = ("95 % from", "low", text.probability), ("to", "high", text.probability)
-"""The layout, for `columns_of`, of a probability's interval."""
 
 
 @dataclass(frozen=True)
@@ -129,3 +127,12 @@ def columns_of(rows: Sequence[Any], *layout: tuple[str, str, Callable[[Any], str
     """A column for each (head, key, form) that at least one of the mappings in `rows` has a value for."""
     columns = [Column(head, [row.get(key) for row in rows], form) for head, key, form in layout]
     return [column for column in columns if any(value not in (None, "") for value in column.values)]
+
+
+def interval_columns(rows: Sequence[Any]) -> list[Column]:
+    """`Pf` and the ends of its interval, from mappings with `pf` and `interval`."""
+    ends = [
+        Column(f"{head} 95 %", [row["interval"][at] for row in rows], text.probability)
+        for at, head in enumerate(("Lower", "Upper"))
+    ]
+    return [Column("Pf", [row["pf"] for row in rows], text.probability), *ends]

@@ -83,6 +83,11 @@ class Findings:
         found = self.results.get("reliability", {}).get("system", {}).get("sensitivity", {})
         return dict(sorted(found.items(), key=lambda item: -(item[1]["importance"] or 0)))
 
+    @property
+    def heavy_tailed(self) -> list[str]:
+        """The responses whose variance a few extreme values make up."""
+        return [name for name in self.responses if self.results["responses"][name]["sobol_scale"] != "response"]
+
     def by_importance(self, names: Iterable[str]) -> list[str]:
         return sorted(names, key=lambda name: -(self.influences.get(name, {}).get("importance") or 0))
 

@@ -45,11 +45,8 @@ def described(spec: Spec) -> str:
         parts += ["taken as exact"] * (spec.statistical_uncertainty is False)
     for key in (key for key in Random.model_fields if key in spec.parameters):
         value, formula = spec.parameters[key], formulas.get(key)
-        shown = (
-            written(value)
-            if not isinstance(formula, str)
-            else formula + f" = {written(value)}" * isinstance(value, float)
-        )
+        shown = formula if isinstance(formula, str) else written(value)
+        shown += f" = {text.number(value, 5)}" if isinstance(formula, str) and isinstance(value, float) else ""
         parts.append(f"{written(key)} {shown}")
     return f"{spec.distribution}: {', '.join(parts)}" + (f"; {described(spec.membership)}" if spec.membership else "")
 
@@ -68,6 +65,8 @@ def condition(findings: Findings, name: str) -> str:
     if isinstance(limit, Fuzzy):
         core = " to ".join(map(text.as_given, dict.fromkeys(limit.outline[:2])))
         limit = f"about {text.measured(core, unit)} (fuzzy)"
+    elif isinstance(limit, str) and limit in findings.study.constants:
+        limit += f" ({text.measured(text.number(findings.study.constants[limit], 6), unit)})"
     elif not isinstance(limit, str):
         limit = text.measured(text.as_given(limit), unit)
     gradual = f", gradually over ±{text.as_given(mode.fuzzy_state.width)}" if mode.fuzzy_state else ""

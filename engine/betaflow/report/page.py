@@ -1,5 +1,7 @@
 """The report as a whole."""
 
+import html
+import re
 from importlib.resources import files
 from pathlib import Path
 
@@ -7,7 +9,7 @@ import jinja2
 import numpy as np
 
 from betaflow.files import write_text
-from betaflow.report import advice, answer, text
+from betaflow.report import advice, answer, text, wording
 from betaflow.report.blocks import Fault, Section
 from betaflow.report.findings import Findings
 from betaflow.report.folder import WORKBOOK, file_of, write_files
@@ -32,6 +34,7 @@ from betaflow.report.sections import (
 
 FOLDER = "report"
 FAULT_LOG = "logs/report.faults.log"
+_BREAKS = re.compile(r"(?P<long>\S{21,})|(?P<whole>-?[\d.]+(?:e[-+]\d+| %)|--[a-z-]+)")
 _SECTIONS = {
     "Design": optimum,
     "Fault tree": fault_tree,
@@ -61,6 +64,11 @@ def _sections(findings: Findings) -> list[Section]:
     return sections
 
 
+def _typeset(content: str) -> str:
+    """Markup whose lines never break within a number or a flag, and within a word only if that is very long."""
+    return _BREAKS.sub(lambda found: f'<span class="{found.lastgroup}">{found[0]}</span>', html.escape(content))
+
+
 def _html(**context: object) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: (files("betaflow.report") / name).read_text(encoding="utf-8")),
@@ -69,6 +77,7 @@ def _html(**context: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["typeset"] = lambda content: environment.filters["safe"](_typeset(content))
     environment.globals |= {"text": text, "kind": lambda block: type(block).__name__, "judgement": advice.judgement}
     environment.globals |= {"link": lambda block: f"{FOLDER}/{file_of(block)}", "workbook": f"{FOLDER}/{WORKBOOK}"}
     return text.printable(environment.get_template("page.html").render(context))
@@ -90,9 +99,10 @@ def write_report(findings: Findings, page: Path) -> list[Fault]:
     (page.parent / FAULT_LOG).unlink(missing_ok=True)
     if faults:
         write_text(page.parent / FAULT_LOG, text.printable("\n".join(f"{f.summary}\n{f.trace}" for f in faults)))
-    html = _html(
+    markup = _html(
         findings=findings,
         title=findings.study.report.title or findings.study.name,
+        runs=wording.solver_runs(findings.results) or (len(findings.runs.ids) if findings.runs else 0),
         design=optimum.headline(findings),
         results=results,
         allowed=allowed,
@@ -104,5 +114,5 @@ def write_report(findings: Findings, page: Path) -> list[Fault]:
         faults=faults,
         fault_log=FAULT_LOG,
     )
-    write_text(page, html)
+    write_text(page, markup)
     return faults

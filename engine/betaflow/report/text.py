@@ -2,10 +2,12 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
 from statistics import NormalDist
+from typing import TypeVar
 
+Key = TypeVar("Key", bound=Hashable)
 MISSING = "–"
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -31,7 +33,7 @@ def scientific(value: float) -> str:
 def digits_for(value: float | None, scatter: float | None) -> int:
     """Enough digits for the scatter about a value to show."""
     ratio = abs(value / scatter) if value and scatter else 1
-    return 4 if not 10 < ratio < math.inf else min(3 + math.ceil(math.log10(ratio)), 14)
+    return 4 if not 10 < ratio < math.inf else min(2 + math.ceil(math.log10(ratio)), 14)
 
 
 def as_given(value: float) -> str:
@@ -105,3 +107,11 @@ def counted(count: int, noun: str) -> str:
 def listed(names: Sequence[str], most: int = 4) -> str:
     parts = [*names[:most], f"{len(names) - most} more"] if len(names) > most + 1 else list(names)
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def grouped(pairs: Iterable[tuple[Key, str]]) -> dict[Key, list[str]]:
+    """Each reason once, with the names of all that it concerns."""
+    groups: dict[Key, list[str]] = {}
+    for reason, name in pairs:
+        groups.setdefault(reason, []).append(name)
+    return groups

@@ -32,6 +32,12 @@ def second_method(results: Entry) -> tuple[str, Entry]:
     return (keys[0].replace("_", " "), hybrid[keys[0]]) if keys else ("", {})
 
 
+def solver_runs(results: Entry) -> int:
+    """Behind the failure probabilities, by all methods."""
+    sections = results.get("reliability", {}), second_method(results)[1]
+    return sum(section["solver"]["runs"] for section in sections if section)
+
+
 def response_unit(study: Study, rules: Mapping[str, Response], name: str) -> str | None:
     """As declared, or as the built-in model has it, or that of a limit. `rules` are the extracted responses."""
     response = study.responses.get(name) or rules.get(name, Response())

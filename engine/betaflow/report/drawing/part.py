@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,7 @@ _SLABS = 80  # faces within one such part of the depth are drawn in any order, a
 _COARSE = 3000  # faces, up to which each has an outline
 _RINGS, _APART = 5, 80  # the most marks, and the pixels between them
 _FLAT = 1e-6
+_HALO: dict[str, Any] = {"stroke": "#fff", "stroke_width": 3, "paint_order": "stroke"}  # legible on any colour
 
 
 def _surface(mesh: Mesh, values: Sequence[Array]) -> tuple[Array, Array, Array]:
@@ -122,6 +124,6 @@ def probability_map(mesh: Mesh, pf: Sequence[Array], marks: Sequence[Sequence[fl
             if len(taken) < _RINGS and all(np.linalg.norm(at - other) > _APART for other in taken):
                 taken.append(at)
                 body += element("circle", cx=at[0], cy=at[1], r=8, fill="none", stroke=svg.RED, stroke_width=1.6)
-                body += label(at[0] + 10, at[1] - 10, str(rank), bold=True, fill=svg.RED)
+                body += label(at[0] + 10, at[1] - 10, str(rank), bold=True, fill=svg.RED, **_HALO)
         parts.append(svg.moved(body, (place + 0.5) * room, height / 2))
     return Drawing(width, round(height), "".join(parts) + svg.moved(_key(top), width - _KEY + 14, height / 2 - 92))

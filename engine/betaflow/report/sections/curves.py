@@ -6,7 +6,7 @@ import numpy as np
 
 from betaflow.reliability.crossing import statement
 from betaflow.report import text
-from betaflow.report.blocks import INTERVAL, Figure, Section, Table, columns_of
+from betaflow.report.blocks import Column, Figure, Section, Table, interval_columns
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import DASHED, DOTTED, Chart
 from betaflow.report.drawing.scales import Axis, floats
@@ -50,33 +50,25 @@ def _figure(findings: Findings, name: str) -> Figure | None:
         chart.level(target, svg.RED, "target")
         chart.points([each["value"] for each in curve["crossings"]], target, svg.RED, shape="cross")
     caption = statement(curve, findings.study.curves[name].unit) if target else ""
-    return Figure(f"curve-{name}", f"Curve {name}: Pf against {curve['vary']}", chart.drawing(), caption)
+    caption += " The brackets give the 95 % interval of the crossing." * bool(curve.get("crossings"))
+    return Figure(f"curve-{name}", f"Curve “{name}”: Pf against {curve['vary']}", chart.drawing(), caption)
 
 
 def _table(findings: Findings, name: str) -> Table:
     curve = findings.results["curves"][name]
-    points = list(zip(curve["values"], curve["system"], strict=True))
-    rows = [
-        e | {"x": x, "low": e["interval"][0], "high": e["interval"][1], "beta": text.index_of(e["pf"])}
-        for x, e in points
+    columns = [
+        Column(_title(findings, name), curve["values"], text.as_given),
+        *interval_columns(curve["system"]),
+        Column("β", [text.index_of(entry["pf"]) for entry in curve["system"]], text.beta),
+        Column("Verdict", [entry["verdict"] for entry in curve["system"]]),
     ]
-    columns = columns_of(
-        rows,
-        (_title(findings, name), "x", text.as_given),
-        ("Pf", "pf", text.probability),
-        *INTERVAL,
-        ("β", "beta", text.beta),
-        ("Verdict", "verdict", None),
-    )
-    concerned: dict[str, list[str]] = {}
-    for x, entry in points:
-        for reason in entry["reasons"]:
-            concerned.setdefault(reason, []).append(text.as_given(x))
-    doubts = [f"At {curve['vary']} = {text.listed(values)}: {reason}" for reason, values in concerned.items()]
-    return Table(f"curve-{name}", f"Points of the curve {name}", columns, " ".join(doubts), narrow=True)
+    return Table(f"curve-{name}", f"Points of the curve “{name}”", columns, narrow=True)
 
 
 def fill(section: Section, findings: Findings) -> None:
-    for name in findings.results.get("curves", {}):
+    for name, curve in findings.results.get("curves", {}).items():
         section.add(_figure, findings, name)
         section.add(_table, findings, name)
+        points = zip(curve["values"], curve["system"], strict=True)
+        for reason, values in text.grouped((why, text.as_given(x)) for x, e in points for why in e["reasons"]).items():
+            section.say(f"Doubtful at {curve['vary']} = {text.listed(values)}: {reason}")

@@ -84,9 +84,10 @@ def _sensitivities(findings: Findings) -> Table:
 
 
 def _design_points(findings: Findings) -> Table | None:
-    form = findings.results["reliability"]["system"]["form"] or {}
-    if not (points := [each for each in form.get("design_points", ()) if each["converged"]]):
+    form = findings.results["reliability"]["system"]["form"]
+    if not form or form["pf_form"] is None:
         return None
+    points = form["design_points"]
     names = findings.by_importance(points[0]["values"])
     columns = [Column("Variable", [text.titled(name, findings.variable_unit(name)) for name in names])]
     digits = [_digits(findings, name) for name in names]
@@ -96,7 +97,9 @@ def _design_points(findings: Findings) -> Table | None:
         columns.append(Column(head, [point["values"][name] for name in names], text.number, digits))
     caption = "A design point is the likeliest combination of values at which the part fails in one way."
     caption += f" These are the likeliest {_POINTS} of {len(points)} points." * (len(points) > _POINTS)
-    return Table("design-points", "Design points", columns, caption, most=10, narrow=True)
+    return Table(
+        "design-points", "Design points", columns, caption, most=10, narrow=len(findings.modes) == len(points) == 1
+    )
 
 
 def _digits(findings: Findings, name: str) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from betaflow.report import laws, text
-from betaflow.report.blocks import Figure, Section, Table, columns_of
+from betaflow.report.blocks import Column, Figure, Section, Table, interval_columns
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import DASHED, DOTTED, Chart
 from betaflow.report.drawing.scales import Axis, extent, spans_decades
@@ -49,18 +49,13 @@ def _other_laws(findings: Findings, name: str) -> Table:
     cases = [(f"{own} (used)", own, system), *((law, law, each) for law, each in entry["other_laws"].items())]
     if "exact_fit" in entry:
         cases.insert(1, (f"{own}, the fit taken as exact", own, entry["exact_fit"]))
-    rows = [
-        {"law": label, "aic": entry["aic"][law] - least, "pf": each["pf"], "interval": text.span(*each["interval"])}
-        for label, law, each in cases
-    ]
-    columns = columns_of(
-        rows,
-        ("Distribution", "law", None),
-        ("ΔAIC", "aic", lambda value: f"{value:.1f}"),
-        ("Pf", "pf", text.probability),
-        ("95 % interval", "interval", None),
+    labels, families, estimates = zip(*cases, strict=True)
+    gaps = Column("ΔAIC", [entry["aic"][law] - least for law in families], "{:.1f}".format)
+    columns = [Column("Distribution", labels), gaps, *interval_columns(estimates)]
+    caption = (
+        "This is the system's Pf under distributions that fit about as well; a lower ΔAIC is a better fit. Only the "
+        "first interval allows for failed runs and for other ways to fail."
     )
-    caption = "This is the system's Pf under distributions that fit about as well. A lower ΔAIC is a better fit."
     return Table(
         f"laws-{name}", f"Pf under other distributions of {name}", columns, caption + _few_tests(entry), narrow=True
     )
@@ -70,7 +65,7 @@ def _few_tests(entry: Mapping[str, Any]) -> str:
     if (share := entry.get("share_from_few_tests")) is None:
         return ""
     amount = "Under 5 %" if share < 0.05 else "Over 99 %" if share > 0.99 else f"About {100 * share:.0f} %"
-    return f" {amount} of Pf comes from having few tests ({entry['tests']:,}); more tests may also move the fit itself."
+    return f" {amount} of Pf comes from having few tests. More tests may also move the fit itself."
 
 
 def fill(section: Section, findings: Findings) -> None:

@@ -139,7 +139,9 @@ def _history(source: tuple[Findings, Mapping[str, _Histories]], name: str) -> Fi
             if abs(level - (high.max() + low.min()) / 2) < 1.5 * (high.max() - low.min()):
                 chart.level(level, svg.RED, "limit")
     searched = "all runs" if histories.complete else f"the first {histories.searched} runs"
-    caption = f"The figure has {text.counted(len(others) + 1, 'run')}. Run {extreme} is the most extreme of {searched}"
+    caption = (
+        f"The figure shows {text.counted(len(others) + 1, 'run')}. Run {extreme} is the most extreme of {searched}"
+    )
     caption += " before refinement." if "refinement" in findings.runs.origins else "."
     return Figure(f"history-{name}", f"Histories of {name}", chart.drawing(), caption)
 

@@ -23,7 +23,8 @@ def _variables(findings: Findings) -> Table:
     names = list(variables) if len(variables) <= 40 else findings.by_importance(variables)
     shapes, units = [laws.variable_shape(findings.study, name) for name in names], [*map(findings.variable_unit, names)]
     columns = [Column("Variable", names), *[Column("Unit", units)] * any(units)]
-    columns.append(Column("As given", [laws.described(variables[name]) for name in names]))
+    chosen = {name: f"chosen by optimize: {text.number(variables[name], 5)}" for name in findings.design_variables}
+    columns.append(Column("As given", [chosen.get(name) or laws.described(variables[name]) for name in names]))
     for head, key in {"Low": "low", "Median": "middle", "High": "high"}.items():
         values = [getattr(shape, key) if shape.low < shape.high else None for shape in shapes]
         columns.append(Column(head, values, text.number, [shape.digits for shape in shapes]))

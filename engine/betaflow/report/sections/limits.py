@@ -104,7 +104,7 @@ def _statistics(findings: Findings) -> Table:
     columns.append(Column("Mean", [entry["mean"] for entry in entries], text.number, digits))
     columns.append(Column("Std", [entry["std"] for entry in entries], text.number, [3] * len(names)))
     columns += [Column(head, at(score), text.number, digits) for head, score in levels.items()]
-    heavy = [name for name, entry in zip(names, entries, strict=True) if entry["sobol_scale"] != "response"]
+    heavy = findings.heavy_tailed
     caption = f"A few extreme values make up the mean and deviation of {text.listed(heavy)}, so go by the quantiles."
     return Table("responses", "Moments and quantiles", columns, caption * bool(heavy))
 

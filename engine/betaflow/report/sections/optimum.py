@@ -1,6 +1,7 @@
 """The design that `optimize` chose, the price of reliability, and the feasible region."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from betaflow.arrays import Array
 from betaflow.calibration import CONFIDENCE
 from betaflow.report import text, wording
-from betaflow.report.blocks import INTERVAL, Column, Figure, Section, Table, columns_of
+from betaflow.report.blocks import Column, Figure, Section, Table, interval_columns
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.chart import Chart
 from betaflow.report.drawing.scales import Axis, floats
@@ -16,18 +17,6 @@ from betaflow.report.findings import Findings
 
 Optimum = Mapping[str, Any]
 _SHOWN_RESERVE = 4.0  # standard deviations; further from a target, the figure is only a rough guide
-
-
-def _number(value: float | None) -> str:
-    return text.number(value, 5)
-
-
-def _objective(findings: Findings) -> str:
-    return findings.study.optimize.objective.text if findings.study.optimize else ""
-
-
-def _in_words(findings: Findings, found: Optimum) -> str:
-    return wording.design(findings.design_variables, found)
 
 
 def headline(findings: Findings) -> str:
@@ -38,28 +27,33 @@ def headline(findings: Findings) -> str:
     if not optimum["feasible"]:
         lacking = "targets" if optimum["constraints_met"] else "constraints"
         opening = f"No design was found in the ranges that meets the {lacking}. The nearest is"
-    return f"{opening} {_in_words(findings, optimum)}. All results below are those of this design."
+    design = wording.design(findings.design_variables, optimum)
+    return f"{opening} {design}. All results below are those of this design."
 
 
 def next_steps(findings: Findings) -> Iterator[str]:
-    optimum = findings.results["optimum"]
+    optimum, in_words = findings.results["optimum"], partial(wording.design, findings.design_variables)
     if not optimum["feasible"]:
         yield "Widen the design ranges, reduce the scatter that drives failure, or relax a target or a constraint."
     elif not (cautious := optimum["cautious"]):
         yield "No design was found that meets the targets with 95 % confidence. More runs would narrow the intervals."
     elif cautious["design"] != optimum["design"]:
-        yield f"To meet the targets with 95 % confidence, take the cautious design: {_in_words(findings, cautious)}."
+        yield f"To meet the targets with 95 % confidence, take the cautious design: {in_words(cautious)}."
     if hoped := optimum["unexplored"]:
-        yield f"The runs do not rule out a better design near {_in_words(findings, hoped)}. More runs would tell."
+        yield f"The runs do not rule out a better design near {in_words(hoped)}. More runs would tell."
 
 
 def _design(findings: Findings, optimum: Optimum) -> Table:
     specs, designs = findings.design_variables, {"Chosen": optimum, "Cautious": optimum["cautious"]}
+    objective, shown = (
+        findings.study.optimize and findings.study.optimize.objective.text,
+        partial(text.number, digits=5),
+    )
     offered = [(", " if s.is_stock else " to ").join(map(text.as_given, s.values)) for s in specs.values()]
     columns = [Column("Variable", [*(text.titled(name, s.unit) for name, s in specs.items()), "Objective"])]
-    columns.append(Column("Range or formula", [*offered, _objective(findings)]))
+    columns.append(Column("Range or formula", [*offered, objective]))
     for head, found in designs.items():
-        columns += [Column(head, [*map(found["design"].get, specs), found["objective"]], _number)] if found else []
+        columns += [Column(head, [*map(found["design"].get, specs), found["objective"]], shown)] if found else []
     caption = "The chosen design meets the targets with its estimates of Pf, the cautious one with its 95 % intervals."
     return Table(
         "design", "Design", columns, caption * bool(optimum["cautious"] and optimum["feasible"]), most=31, narrow=True
@@ -67,14 +61,10 @@ def _design(findings: Findings, optimum: Optimum) -> Table:
 
 
 def _targets(optimum: Optimum) -> Table:
-    rows = [
-        each
-        | {"name": name, "low": each["interval"][0], "high": each["interval"][1]}
-        | {"state": "missed" if not each["met"] else "active" if name in optimum["binding"] else "met"}
-        for name, each in optimum["targets"].items()
-    ]
-    layout = ("Allowed Pf", "allowed_pf", text.probability), ("Pf", "pf", text.probability), *INTERVAL
-    columns = columns_of(rows, ("Target", "name", None), *layout, ("State", "state", None))
+    targets, rows = optimum["targets"], list(optimum["targets"].values())
+    states = ["missed" if not t["met"] else "active" if n in optimum["binding"] else "met" for n, t in targets.items()]
+    allowed = Column("Allowed Pf", [row["allowed_pf"] for row in rows], text.probability)
+    columns = [Column("Target", list(targets)), allowed, *interval_columns(rows), Column("State", states)]
     caption = "An active target is met, and limits the design: the objective would be better without it."
     return Table("targets", "Targets", columns, caption * bool(optimum["binding"]), narrow=True)
 

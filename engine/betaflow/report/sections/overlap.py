@@ -20,7 +20,7 @@ def _together(outcomes: Outcomes, *modes: str) -> float:
 
 
 def _combination(outcome: dict[str, Any]) -> str:
-    return " and ".join(outcome["failed"]) + " alone" * (len(outcome["failed"]) == 1)
+    return text.listed(outcome["failed"], len(outcome["failed"])) + " alone" * (len(outcome["failed"]) == 1)
 
 
 def _comparison(findings: Findings, outcomes: Outcomes) -> Paragraph:

@@ -9,7 +9,7 @@ from betaflow.arrays import Array
 from betaflow.readers import Mesh, read_mesh
 from betaflow.readers.mesh import vtu_text
 from betaflow.report import text
-from betaflow.report.blocks import Attachment, Column, Figure, Section, Table
+from betaflow.report.blocks import Attachment, Column, Figure, Section, Table, interval_columns
 from betaflow.report.drawing import svg
 from betaflow.report.drawing.part import probability_map
 from betaflow.report.findings import Findings
@@ -34,15 +34,13 @@ def _locations(findings: Findings, name: str) -> Table:
     columns = [
         Column("Rank", list(range(1, len(rows) + 1)), str),
         *_place_columns(rows),
-        Column("Pf", [row["pf"] for row in rows], text.probability),
-        Column("95 % from", [row["interval"][0] for row in rows], text.probability),
-        Column("to", [row["interval"][1] for row in rows], text.probability),
+        *interval_columns(rows),
         Column("Share of the mode", [row["pf"] / whole["pf"] for row in rows], text.percent),
     ]
     caption = "Pf is the probability of passing the limit at that place. Several places may fail at once, so the "
     caption += "shares can add up to more than 100 %."
     caption += " The mode is doubtful, and so are these figures." * (whole["verdict"] == "doubtful")
-    return Table(f"locations-{name}", f"Likeliest places of the mode {name}", columns, caption, _SHOWN)
+    return Table(f"locations-{name}", f"Likeliest places of the mode “{name}”", columns, caption, _SHOWN)
 
 
 def _peaks(findings: Findings, name: str) -> Table | None:
@@ -76,7 +74,7 @@ def _figure(name: str, mesh: Mesh, found: Mapping[str, Any], rows: Sequence[Mapp
     drawing = probability_map(mesh, pf, known, svg.FULL)
     caption = "Each element has the colour of its likeliest place to fail. The numbered rings are ranks in the table, "
     caption += "and are also drawn where a place lies inside the part or behind it."
-    return Figure(f"map-{name}", f"Map of Pf for the mode {name}", drawing, caption) if drawing else None
+    return Figure(f"map-{name}", f"Map of Pf for the mode “{name}”", drawing, caption) if drawing else None
 
 
 def _vtu(name: str, mesh: Mesh, found: Mapping[str, Any]) -> Attachment:
@@ -96,7 +94,7 @@ def _map(section: Section, findings: Findings, name: str) -> None:
         mesh = read_mesh(found["mesh"]) if found["mesh"] and found["entity"] else None
     if mesh and (mesh.cells or found["entity"] != "element"):
         rows = findings.results["locations"][name]
-        section.add(_figure, name, mesh, found, [row for row in rows if row["pf"] >= _MARKED * rows[0]["pf"]])
+        section.add(_figure, name, mesh, found, [row for row in rows[:_SHOWN] if row["pf"] >= _MARKED * rows[0]["pf"]])
         section.add(_vtu, name, mesh, found)
 
 

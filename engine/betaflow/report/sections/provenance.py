@@ -36,8 +36,8 @@ def _solver(findings: Findings, solver: dict[str, Any]) -> Table:
     columns = columns_of(rows, ("Name", "name", None), ("Role", "role", None), ("SHA-256", "sha256", None))
     caption = "The fingerprint changes with the table and with how it is read."
     if not findings.study.is_table:
-        caption = f"The fingerprint changes with the model. Its runs are stored in runs/{solver['fingerprint'][:16]}."
-        caption += " It does not cover installed programs and libraries." * bool(name)
+        caption = "The fingerprint changes with the model" + ", but not with installed programs" * bool(name)
+        caption += f". The solver's runs are stored under it, in runs/{solver['fingerprint'][:16]}."
     return Table("solver", "The solver and its files", columns, caption, most=16)
 
 

@@ -39,7 +39,7 @@ def _overview(findings: Findings, runs: Runs) -> Paragraph:
         (counts["design"], f"{source} {{}} in {text.counted(len(runs.inputs), 'input')}."),
         (counts["earlier"], "This study reuses {} from earlier questions."),
         (counts["refinement"], "Refinement added {}, near the limits and in search of other ways to fail."),
-        (solver.get("for_curves"), "The curves took {} more."),
+        (solver.get("for_curves"), "The curves took a further {}."),
         (solver.get("paired"), "Finding out which variables the solver reads involved {}."),
         (solver.get("remote"), "Far from this question lie {} of earlier ones, used only if that improves a fit."),
         (second and second["solver"]["runs"], f"The {method} method made {{}} of its own."),

@@ -19,6 +19,9 @@ _METHODS = {"monte_carlo": "Monte Carlo", "importance": "importance sampling", "
 def _quality(findings: Findings) -> Table:
     fits = {name: findings.results["surrogates"][name] for name in findings.responses}
     rows = [f | {"name": n, "unit": findings.response_unit(n), "kind": wording.surrogate(f)} for n, f in fits.items()]
+    relative = [row for row in rows if row["name"] in findings.heavy_tailed and row["cv_relative_error"] is not None]
+    for row in relative:
+        row |= {"cv_r2": None, "cv_rmse": None}
     columns = columns_of(
         rows,
         ("Response", "name", None),
@@ -34,6 +37,9 @@ def _quality(findings: Findings) -> Table:
     )
     caption = "Each run is predicted by a fit that did not see it. Runs far out in the tails are left out. "
     caption += "The accuracy of Pf depends on the error near the limit, not on R²."
+    if relative:
+        names = text.listed([row["name"] for row in relative])
+        caption += f" The relative error stands in for R² and the RMS error of {names}, which a few runs would decide."
     return Table("surrogates", "Cross-validation", columns, caption)
 
 
@@ -61,7 +67,7 @@ def _validation(findings: Findings, name: str) -> Figure:
         chart.points(actual[near], y[near], svg.ORANGE, "near the limit" * keyed, "triangle")
         for middle in middles:
             chart.upright(middle, svg.RED, "limit" * keyed)
-    caption = "The limit lies beyond all solver runs." * bool(limits and not middles)
+    caption = "The limit lies beyond all of these runs." * bool(limits and not middles)
     return Figure(f"validation-{name}", f"Predicted against actual: {name}", top.drawing(below), caption)
 
 
@@ -109,14 +115,11 @@ def _convergence(findings: Findings) -> Figure:
 
 def _cross_checks(findings: Findings) -> Table:
     rows = []
-    reasons: dict[str, list[str]] = {}
     for name, entry in findings.entries(findings.results["reliability"]):
-        form = entry["form"] or {"design_points": []}
-        rows.append(
-            form | {"name": name, "pf": entry["pf"], "points": sum(p["converged"] for p in form["design_points"])}
-        )
-        if form.get("reason"):
-            reasons.setdefault(form["reason"], []).append("the system" if len(rows) == 1 else name)
+        form = entry["form"] or {"design_points": [], "reason": None}
+        points = sum(point["converged"] for point in form["design_points"])
+        rows.append(form | {"name": name, "pf": entry["pf"], "points": points})
+    reasons = text.grouped((row["reason"], row["name"]) for row in rows if row["reason"])
     columns = columns_of(
         rows,
         ("Result", "name", None),
@@ -130,7 +133,7 @@ def _cross_checks(findings: Findings) -> Table:
         f"The simulated Pf is the answer. It comes from {_METHODS.get(simulation['method'], simulation['method'])} "
         f"with {simulation['samples']:,} samples. FORM and SORM approximate it from all design points together."
     )
-    caption += "".join(f" For {text.listed(names)}, {reason}" for reason, names in reasons.items())
+    caption += "".join(f" {text.listed(names)}: {reason}" for reason, names in reasons.items())
     return Table("form", "FORM and SORM on the same surrogates", columns, caption, most=8, narrow=True)
 
 
@@ -160,7 +163,7 @@ def fill(section: Section, findings: Findings) -> None:
     section.add(_quality, findings)
     section.gallery(_validation, findings, findings.responses, _SHOWN)
     section.gallery(_fitness, findings, findings.responses, _SHOWN)
-    if "refinement" in findings.results.get("reliability", {}):
+    if len(findings.results.get("reliability", {}).get("refinement", {}).get("history", ())) > 1:
         section.add(_convergence, findings)
     if findings.modes:
         section.add(_cross_checks, findings)
