@@ -17,7 +17,7 @@ import shutil
 import betaflow
 
 rule all:
-    input: "verdict.txt"
+    input: "analyses/strength/results.json", "part/factor.txt", "verdict.txt"
 
 module part:
     snakefile: betaflow.SNAKEFILE

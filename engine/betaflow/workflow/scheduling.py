@@ -57,4 +57,5 @@ class Scheduling:
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(error.exit_code)
         folder.invalidate(plan, out, stale)
-        workflow.iocache.clear()
+        if stale:  # Snakemake has listed the folder by now
+            workflow.iocache.deactivate()
