@@ -1,5 +1,6 @@
 import os
 import pty
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -53,9 +54,10 @@ def test_python_gets_the_same_errors(tmp_path):
 
 
 def test_a_terminal_gets_bars_and_a_pipe_gets_plain_lines(tmp_path):
-    (tmp_path / "study.yaml").write_text(STUDY + "simulation: {method: monte_carlo, samples: 5e7}")
+    (tmp_path / "study.yaml").write_text(STUDY + "simulation: {method: monte_carlo, samples: 5e6}")
     reader, writer = pty.openpty()
     environment = {"TERM": "xterm", "PATH": os.environ["PATH"], "LANG": "C.UTF-8"}
+    environment |= {name: value for name, value in os.environ.items() if name == "PYTHONPATH"}
     with subprocess.Popen([*COMMAND, "run", "study.yaml"], cwd=tmp_path, env=environment, stdout=writer, stderr=writer):
         os.close(writer)
         shown = b""
@@ -73,6 +75,12 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     home = tmp_path / "Anna's folder"
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     subprocess.run([sys.executable, "-m", "zipfile", "-e", next(tmp_path.glob("*.whl")), home / "site"], check=True)
+    # Numba takes its cache for sources of the same date. Compiling from nothing is tested with the surrogates.
+    compiled, unpacked = Path(betaflow.__file__).parent / "surrogates", home / "site/betaflow/surrogates"
+    if (compiled / "__pycache__").is_dir():
+        shutil.copytree(compiled / "__pycache__", unpacked / "__pycache__")
+    for source in unpacked.glob("*.py"):
+        shutil.copystat(compiled / source.name, source)
     settings = {"cwd": home, "env": os.environ | {"PYTHONPATH": str(home / "site")}}
     (home / "site/betaflow/bundled/config/table/proof.txt").touch()
     assert "proof.txt" in call("init", "my study", "--example", "table", **settings).stdout

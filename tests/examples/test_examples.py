@@ -1,14 +1,20 @@
 """Every example, from `betaflow init` to its report in a browser."""
 
 import json
+import shutil
 from pathlib import Path
 
+import numpy as np
+import pyarrow.parquet as pq
 import pytest
 import yaml
+from scipy.stats import multivariate_normal, norm
 
 import browsing
 import needs
+from betaflow.files import read_json
 from commands import command
+from sharing import once
 
 SEARCH = {"population": 6, "generations": 3}
 SMALLER = {
@@ -48,17 +54,17 @@ def browser():
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     """Gives an example's output folder, and runs the example the first time."""
-    root = tmp_path_factory.mktemp("examples")
+
+    def run(name, folder):
+        command("init", folder, "--example", name)
+        if name in SMALLER:
+            edit(folder / "study.yaml", SMALLER[name])
+        assert "incomplete" not in command("run", folder / "study.yaml")
 
     def out(name):
         if name == "calculix":
             needs.program("ccx", "calculix-ccx")
-        if not (root / name).exists():
-            command("init", root / name, "--example", name)
-            if name in SMALLER:
-                edit(root / name / "study.yaml", SMALLER[name])
-            assert "incomplete" not in command("run", root / name / "study.yaml")
-        return root / name / "results"
+        return once(tmp_path_factory, f"example-{name}", lambda folder: run(name, folder)) / "results"
 
     return out
 
@@ -120,17 +126,70 @@ def test_the_blade_report_is_small_and_prints(finished, browser):
         assert 3 <= page.pdf(format="A4").count(b"/Type /Page\n") <= 9
 
 
-def test_a_change_of_the_report_section_reruns_only_the_report(finished, browser):
-    out = finished("blade")
+def rerun(out, copy, sections):
+    """Edit a copy of a finished example and run it. Returns its output folder, and the files that were written anew."""
 
     def written():
-        paths = [*out.glob(".stages/*.done"), out / ".stages/stress_field.npz", out / "results.json"]
+        paths = [
+            *copy.glob("results/.stages/*.done"),
+            *copy.glob("results/.stages/*.npz"),
+            copy / "results/results.json",
+        ]
         return {(path.name, path.stat().st_mtime_ns) for path in paths}
 
+    shutil.copytree(out.parent, copy)
     before = written()
-    edit(out.parent / "study.yaml", {"report": {"title": "Stage 1 blade", "target_pf": 1e-12}})
-    command("run", out.parent / "study.yaml")
-    assert [name for name, _ in written() - before] == ["report.done"]
+    edit(copy / "study.yaml", sections)
+    command("run", copy / "study.yaml")
+    return copy / "results", {name for name, _ in written() - before}
+
+
+def test_a_change_of_the_report_section_reruns_only_the_report(finished, browser, tmp_path):
+    report = {"title": "Stage 1 blade", "target_pf": 1e-12}
+    out, written = rerun(finished("blade"), tmp_path / "blade", {"report": report})
+    assert written == {"report.done"} and (out / ".stages/stress_field.npz").exists()
     with browsing.opened(browser, out) as page:
         assert page.inner_text("h1") == "Stage 1 blade"
         assert "1.00e-12" in page.inner_text("#target")
+
+
+def test_editing_the_engines_tree_reruns_only_the_tree_and_the_report(finished, tmp_path):
+    first = read_json(finished("engine") / "results.json")
+    found = first["fault_tree"]
+    assert found["importance"]["resonates"]["probability"] == first["resonance"]["first_bending"]["pf"] > 0
+    assert found["interval"][0] < found["probability"] < found["interval"][1]
+
+    tree = yaml.safe_load((finished("engine").parent / "study.yaml").read_text())["fault_tree"]
+    tree["gates"]["blade_breaks"]["or"] = ["overstress", "low_cycle"]
+    out, written = rerun(finished("engine"), tmp_path / "engine", {"fault_tree": tree})
+    assert written == {"fault_tree.done", "results.done", "results.json", "report.done"}
+    gate = read_json(out / "results.json")["fault_tree"]["gates"]["blade_breaks"]
+    assert gate["mean"] == pytest.approx(first["reliability"]["system"]["pf"])
+
+
+def beam_theory(study):
+    """Both margins are sums of logarithms of lognormal variables, so they are jointly normal."""
+    variables, names = study["variables"], ["moment", "width", "height", "modulus", "strength"]
+    variance = np.log1p([variables[name]["cov"] ** 2 for name in names])
+    centre = np.log([float(variables[name]["mean"]) for name in names]) - variance / 2
+    powers = np.array([[1, -1, -2, 0, -1], [1, -1, -3, -1, 0]])
+    mean = np.log([6, 6 * variables["length"] ** 2 / study["failure_modes"]["sagging"]["above"]]) + powers @ centre
+    covariance = powers * variance @ powers.T
+    modes = norm.cdf(mean / np.sqrt(covariance.diagonal()))
+    both = multivariate_normal(-mean, covariance, abseps=1e-9).cdf([0, 0])
+    return {"yielding": modes[0], "sagging": modes[1], "system": modes.sum() - both}
+
+
+def test_the_calculix_example_agrees_with_beam_theory(finished):
+    out = finished("calculix")
+    runs = {name: np.array(column) for name, column in pq.read_table(out / "extrema.parquet").to_pydict().items()}
+    stress = 6 * runs["moment"] / (runs["width"] * runs["height"] ** 2)
+    np.testing.assert_allclose(runs["stress"], stress, rtol=1e-5)
+    np.testing.assert_allclose(runs["sag"], stress * 400**2 / (runs["modulus"] * runs["height"]), rtol=1e-5)
+
+    found = read_json(out / "results.json")["reliability"]
+    assert found["solver"]["failed"] == 0
+    for name, exact in beam_theory(yaml.safe_load((out.parent / "study.yaml").read_text())).items():
+        entry = found["system"] if name == "system" else found["modes"][name]
+        assert entry["pf"] == pytest.approx(exact, rel=0.04)
+        assert 0.98 * entry["interval"][0] < exact < 1.02 * entry["interval"][1]

@@ -28,6 +28,7 @@ def lognormals(folder):
     folder.study = {
         "variables": dict.fromkeys(("a", "b", "factor", "strength"), LOGNORMAL),
         "solver": folder.study["solver"],
+        "surrogate": "rsm",
     }
     return folder
 

@@ -8,7 +8,8 @@ from betaflow.stages.probe import solve_at_means
 from betaflow.stages.setup import load_setup
 from betaflow.stages.solving import open_ledger, set_aside_for_retry
 
-FIXED = {"design": {"samples": 10}, "refinement": False, "surrogate": "kriging", "simulation": {"samples": 2000}}
+PLAIN = {"kind": "kriging", "transform": "none"}
+FIXED = {"design": {"samples": 10}, "refinement": False, "surrogate": PLAIN, "simulation": {"samples": 2000}}
 NOMINAL = "2.12 * force / (thick * (width - 2 * radius))"
 AT_FIRST_POINT = "json.loads(open(os.environ['CALLS']).readline())[0] == force"
 
@@ -48,7 +49,7 @@ def test_pairs_are_made_once(folder):
     keywords(folder, ", **rest")
     assert folder.ask(**FIXED)["reliability"]["solver"]["paired"] == 2 and folder.new == 12
     study = folder.write({"strength": {"distribution": "lognormal", "mean": 340, "cov": 0.07}})
-    assert "costs 0 solver runs" in solver_cost(load_setup(study, folder.out), ["confirm"], [])
+    assert "costs 0 solver runs" in solver_cost(load_setup(study, folder.out), ["confirm"], [], 1)
     folder.ask()
     assert folder.new == 0
 

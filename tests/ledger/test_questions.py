@@ -1,5 +1,8 @@
 """Every run is data for every later question."""
 
+import json
+import shutil
+
 import numpy as np
 import pytest
 
@@ -9,17 +12,31 @@ from betaflow.sampling.augmentation import lacking_points
 from betaflow.stages.cost import solver_cost
 from betaflow.stages.frames import read_frame
 from betaflow.stages.setup import load_setup
+from sharing import once
 
 FACTOR = {"factor": {"distribution": "lognormal", "mean": 1, "cov": 0.05}}
 WITH_FACTOR = {
     "responses": {"true": {"from": "factor * mises"}},
     "failure_modes": {"yield": {"response": "true", "above": "strength"}},
 }
-FIXED = {"design": {"samples": 12}, "refinement": False}
+FIXED = {"design": {"samples": 12}, "refinement": False, "surrogate": "rsm"}
 
 
 def stress(x):
     return x.get("factor", 1) * 2.12 * x["force"] / (x["thick"] * (x["width"] - 2 * x["radius"]))
+
+
+@pytest.fixture
+def plate(folder, tmp_path_factory):
+    """The results of the plate as it is given. `folder` then holds its runs."""
+
+    def ask(kept):
+        folder.ask()
+        shutil.copytree(folder.path, kept, dirs_exist_ok=True)
+
+    folder.command()
+    shutil.copytree(once(tmp_path_factory, "plate", ask), folder.path, dirs_exist_ok=True)
+    return json.loads((folder.out / "results.json").read_text())
 
 
 @pytest.mark.parametrize(
@@ -33,11 +50,9 @@ def stress(x):
     ],
     ids=["scatter", "mean", "seed", "factor", "correlation"],
 )
-def test_a_what_if_costs_a_third_of_a_fresh_study_at_most(folder, variables, sections):
-    folder.command()
-    assert folder.holds(folder.ask(), stress)
-    fresh = folder.new
-    cost = solver_cost(load_setup(folder.write(variables, **sections), folder.out), ["refine"], [])
+def test_a_what_if_costs_a_third_of_a_fresh_study_at_most(folder, plate, variables, sections):
+    fresh = len(folder.calls)
+    cost = solver_cost(load_setup(folder.write(variables, **sections), folder.out), ["refine"], [], 1)
     results = folder.ask()
     assert folder.holds(results, stress) and folder.new <= fresh / 3
     assert len(set(folder.calls)) == len(folder.calls)
@@ -85,11 +100,10 @@ def test_an_explicit_design_gets_its_points(folder, tmp_path):
     assert read_frame(folder.out / "design.parquet")["force"] == planned[:, 1].tolist()
 
 
-def test_a_fresh_folder_gives_the_same_numbers(folder, tmp_path):
-    folder.command()
-    first = folder.ask()
+def test_a_fresh_folder_gives_the_same_numbers(folder, plate, tmp_path):
+    assert folder.holds(plate, stress)
     folder.out = tmp_path / "again"
-    assert folder.ask() == first
+    assert folder.ask() == plate
 
 
 def test_the_run_of_check_counts_toward_the_design(folder, capsys):

@@ -13,7 +13,7 @@ from betaflow.solvers.access import RecordingInputs
 from betaflow.stages.frames import read_frame
 from commands import command
 
-FIXED = {"design": {"samples": 12}, "refinement": False}
+FIXED = {"design": {"samples": 12}, "refinement": False, "surrogate": "rsm", "simulation": {"samples": 2000}}
 KEYWORDS = """
 def stress(force, radius, width, thick{more}):
     log([force, radius, width, thick])
@@ -99,7 +99,7 @@ def test_a_variable_in_no_template_is_no_input(folder):
 
 def test_the_studys_word_spends_no_run_and_cannot_contradict_a_template(folder):
     folder.command()
-    assert not reads(folder.ask(design={"samples": 12, "after_solver": ["strength"]}, refinement=False))
+    assert not reads(folder.ask(**FIXED | {"design": {"samples": 12, "after_solver": ["strength"]}}))
     assert folder.new == 12
     folder.command(templated=True)
     with pytest.raises(InputError, match="'force' is an input, as a template holds it"):

@@ -15,7 +15,8 @@ from betaflow.workflow import bundled
 from betaflow.workflow.folder import out_of_date
 from betaflow.workflow.rules import Flow
 
-FIXED = {"design": {"samples": 8}, "refinement": False, "surrogate": "kriging"}
+PLAIN = {"kind": "rsm", "transform": "none"}
+FIXED = {"design": {"samples": 9}, "refinement": False, "surrogate": PLAIN, "simulation": {"samples": 2000}}
 HERE = "Path(__file__).parent"
 
 
@@ -41,7 +42,7 @@ def test_a_data_file_that_is_not_listed_is_watched(folder, when, tmp_path_factor
     if when == "import":
         (folder.path / "model.py").write_text((folder.path / "model.py").read_text() + f"KT = {read}\n")
     means = []
-    for value, calls in (("1.0", 8), ("2.0", 8), ("1.0", 0)):
+    for value, calls in (("1.0", 9), ("2.0", 9), ("1.0", 0)):
         write_old(data, value)
         means.append(mean(folder.ask(**FIXED)))
         assert folder.new == calls
@@ -55,7 +56,7 @@ def test_a_file_that_a_commands_template_includes_is_watched(folder):
     folder.ask(**FIXED)
     write_old(mesh, "2")
     folder.ask()
-    assert folder.new == 8
+    assert folder.new == 9
 
 
 def test_files_that_the_model_writes_or_that_are_unwatched_repeat_nothing(folder):
@@ -66,7 +67,7 @@ def test_files_that_the_model_writes_or_that_are_unwatched_repeat_nothing(folder
     folder.ask(**FIXED)
     write_old(folder.path / "seat.lic", "2")
     folder.ask(solver=folder.study["solver"] | {"unwatched": ["*.lic"]}, simulation={"samples": 1000})
-    assert (folder.path / "count.txt").read_text() == "8"
+    assert (folder.path / "count.txt").read_text() == "9"
 
 
 def test_a_data_file_that_changes_during_the_study_stops_it(folder):
@@ -81,24 +82,23 @@ def test_a_data_file_that_changes_during_the_study_stops_it(folder):
 def test_reordering_the_modes_of_a_split_simulation_changes_no_number(folder):
     folder.by_name()
     modes = {"low": {"response": "mises", "above": 250}, "high": {"response": "mises", "above": "strength"}}
-    first = folder.ask(failure_modes=modes, simulation={"samples": 100_000, "jobs": 2}, **FIXED)
+    first = folder.ask(failure_modes=modes, **FIXED | {"simulation": {"samples": 100_000, "jobs": 2}})
     (folder.out / "simulation.json").unlink()
     second = folder.ask(failure_modes=dict(reversed(modes.items())))
     assert second["reliability"]["modes"] == first["reliability"]["modes"]
     assert first["reliability"]["modes"]["low"]["pf"] > 10 * first["reliability"]["modes"]["high"]["pf"]
 
 
-@pytest.mark.parametrize("name", ["simulation.json", "extrema.parquet", "surrogates/refined/mises.npz"])
-def test_an_edit_that_keeps_a_products_size_and_date_is_noticed(folder, name):
+def test_an_edit_that_keeps_a_products_size_and_date_is_noticed(folder):
     folder.by_name()
-    folder.ask(refinement={"max_runs": 12})
-    content, before = bytearray((folder.out / name).read_bytes()), (folder.out / name).stat()
-    content[len(content) // 2] ^= 1
-    (folder.out / name).write_bytes(content)
-    os.utime(folder.out / name, ns=(before.st_atime_ns, before.st_mtime_ns))
-    assert (
-        f"{name} was altered" in out_of_date(Flow(load_setup(folder.write(), folder.out), 1).plan, folder.out).values()
-    )
+    folder.ask(refinement={"max_runs": 12}, surrogate="rsm")
+    plan = Flow(load_setup(folder.write(), folder.out), 1).plan
+    for name in ("simulation.json", "surrogates/refined/mises.npz", "extrema.parquet"):  # from the last stage back
+        content, before = bytearray((folder.out / name).read_bytes()), (folder.out / name).stat()
+        content[len(content) // 2] ^= 1
+        (folder.out / name).write_bytes(content)
+        os.utime(folder.out / name, ns=(before.st_atime_ns, before.st_mtime_ns))
+        assert f"{name} was altered" in out_of_date(plan, folder.out).values()
 
 
 @pytest.mark.parametrize(("old", "new", "same"), [("\nimport", "\n# why\n\nimport", True), ("8210.0", "8211.0", False)])
@@ -136,7 +136,7 @@ def test_a_data_file_dated_in_the_future_or_opened_for_update_is_watched(folder,
         (folder.path / "kt.txt").write_text(value)
         os.utime(folder.path / "kt.txt", (date, date))
         folder.ask(**FIXED)
-        assert folder.new == 8
+        assert folder.new == 9
 
 
 def test_removing_an_edited_data_file_does_not_bring_its_first_version_back(folder):
