@@ -60,15 +60,15 @@ def _widest_plane(signed: Array) -> Array | None:
 
 @jitted
 def _walk(planes: Array, moves: Array, shares: Array, size: int) -> None:
-    """Turn each unit plane toward each of the `moves`, in place, to its share of the arc on which it parts the runs.
+    """Turn each unit plane toward each of its `moves`, in place, to its share of the arc on which it parts the runs.
 
-    `planes` is (rivals, size + runs), `moves` (steps, size + runs) and `shares` (rivals, steps). Each vector of
+    `planes` is (rivals, size + runs), `moves` (rivals, steps, size + runs) and `shares` (rivals, steps). Each vector of
     `size` coefficients is followed by its products with the signed runs.
     """
     for p in range(len(planes)):
         plane = planes[p]
-        for step in range(len(moves)):
-            move, rising, falling = moves[step].copy(), -1e300, 1e300
+        for step in range(moves.shape[1]):
+            move, rising, falling = moves[p, step], -1e300, 1e300
             add(move, -dot(move[:size], plane), plane)
             length, heights, rates = np.sqrt(dot(move[:size], move[:size])), plane[size:], move[size:]
             for i in range(len(rates)):
@@ -92,9 +92,10 @@ def _parting_planes(signed: Array) -> Array | None:
         # Steps take the cone's shape, or a narrow one would never be crossed.
         walls = signed / np.maximum(signed @ planes.mean(axis=0), 1e-14)[:, None]
         _, stiffness, axes = np.linalg.svd(np.vstack([walls, np.eye(size)]), full_matrices=False)
-        moves = rng.standard_normal((size, size)) @ (axes / stiffness[:, None] @ extend)
+        # Each rival has moves of its own: shared ones would leave them too much alike.
+        moves = rng.standard_normal((_RIVALS * size, size)) @ (axes / stiffness[:, None] @ extend)
         planes = planes @ extend
-        _walk(planes, moves, rng.random((_RIVALS, size)), size)
+        _walk(planes, moves.reshape(_RIVALS, size, -1), rng.random((_RIVALS, size)), size)
         planes = planes[:, :size].copy()
     return planes
 
