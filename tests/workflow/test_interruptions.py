@@ -125,7 +125,8 @@ def test_files_that_cannot_grow(fresh, undisturbed):
     """A limit on file size stands for a quota. It lets the runs through, and stops a later stage."""
     limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (20_000, 20_000))
     assert "Free some disk space" in fresh.run(code=1, prepare=limit)
-    fresh.run()
+    fresh.run(cold=True)
+    assert not [*fresh.out.glob(".stages/*lock"), *fresh.out.glob(".stages/owners/*")], "a copy would have to wait"
     assert (fresh.calls, fresh.numbers()) == (undisturbed.calls, undisturbed.numbers())
 
 
