@@ -4,7 +4,8 @@ Studies with refinement are killed and started again until they finish. A kill h
 processes at once. The solver counts its calls outside the output folder. The benchmark fails if a finished run is lost
 or made again, if a start fails, if anything is left behind, or if the numbers differ from an uninterrupted run's.
 
-A kill comes after 0 to 7 further calls of the solver, and then within 0.2 s or within a quarter of the study's time.
+A kill comes after 0 to 6 further steps (calls of the solver and ends of stages) and a random delay, so that the kills
+spread over the whole study on a slow machine as on a fast one.
 Each start is forked from a process that has imported the libraries, so that no kill is spent on an import.
 """
 
@@ -34,8 +35,11 @@ awk -v a=$1 -v b=$2 'BEGIN { if (a < 8.5) exit 3; printf "y\\n%.12g\\n", a + b +
 echo "ended $1 $2" >> "$CALLS"
 """
 """It fails for about one point in fifteen."""
-RUNS = 24
-PRELOADED = ["betaflow.cli.running", "betaflow.stages.refine", "betaflow.stages.report", "snakemake.cli"]
+STAGES = ("design", "solve", "collect", "extract", "fit", "refine", "simulate", "results", "report")
+PRELOADED = ["betaflow.cli.running", *(f"betaflow.stages.{name}" for name in STAGES)]
+PRELOADED += ["snakemake.cli", "snakemake.workflow", "snakemake.executors.local"]
+LONGEST_DELAYS = (0.1, 0.2, 1.0)
+"""Seconds: within a run, around its end, and well into what follows."""
 Point = tuple[float, ...]
 
 
@@ -52,7 +56,7 @@ def studies() -> Iterator[dict[str, Any]]:
             "failure_modes": {"overload": {"response": "y", "above": 17}},
             "design": {"samples": 12},
             "surrogate": {"kind": "kriging"},
-            "refinement": {"max_runs": RUNS, "tolerance": 0.001},
+            "refinement": {"max_runs": 24, "tolerance": 0.001},
             "simulation": {"method": "monte_carlo", "samples": 20_000},
         }
 
@@ -81,11 +85,11 @@ def _kill_tree(pid: int) -> None:
             process.kill()
 
 
-def run(folder: Path, after_calls: int = 0, seconds: float | None = None, whole_tree: bool = False) -> bool:
-    """Run the study, and kill it `seconds` after the solver has been called so often. True if it finished first."""
+def run(folder: Path, after_steps: int = 0, seconds: float | None = None, whole_tree: bool = False) -> bool:
+    """Run the study, and kill it `seconds` after it has taken so many steps in all. True if it finished first."""
     process = multiprocessing.get_context("forkserver").Process(target=_launcher, args=(folder,))
     process.start()
-    while process.is_alive() and len(calls(folder, "began")) < after_calls:
+    while process.is_alive() and steps(folder) < after_steps:
         time.sleep(0.02)
     process.join(seconds)
     if process.pid and process.is_alive():
@@ -102,6 +106,10 @@ def calls(folder: Path, event: str) -> Counter[Point]:
     return Counter(tuple(map(float, point)) for first, *point in lines if first == event)
 
 
+def steps(folder: Path) -> int:
+    return len(calls(folder, "began")) + len([*folder.glob("results/.stages/*.done")])
+
+
 def finished_runs(folder: Path) -> set[Point]:
     """The runs that have a record, whether or not they have reached the store."""
     records = (json.loads(path.read_bytes()) for path in folder.glob("results/runs/*/*/betaflow.json"))
@@ -115,17 +123,18 @@ def prepare(folder: Path, study: dict[str, Any]) -> Path:
     return folder
 
 
-def interrupted(folder: Path, reference: Path, longest: float, kills: int, rng: random.Random) -> Counter[str]:
+def interrupted(folder: Path, reference: Path, kills: int, rng: random.Random) -> Counter[str]:
     """Take one study to its end through at most so many kills, and count what happened."""
     count: Counter[str] = Counter()
     calls_when_finished: dict[Point, int] = {}
     for left in range(kills, -1, -1):
         whole_tree = rng.random() < 0.5
-        after_calls = min(len(calls(folder, "began")) + rng.randrange(8), RUNS)
-        seconds = rng.uniform(0, rng.choice([0.2, longest]))
-        if run(folder, after_calls, seconds if left else None, whole_tree):
+        after_steps, seconds = steps(folder) + rng.randrange(7), rng.uniform(0, rng.choice(LONGEST_DELAYS))
+        if run(folder, after_steps, seconds if left else None, whole_tree):
             break
         count["Kills of all processes" if whole_tree else "Kills of the launcher alone"] += 1
+        done = {stage for stage in ("collect", "refine") if (folder / f"results/.stages/{stage}.done").exists()}
+        count[f"Of all kills, those {('in the design', 'in fitting and refinement', 'later')[len(done)]}"] += 1
         finished, began = finished_runs(folder), calls(folder, "began")
         calls_when_finished = {point: began[point] for point in finished} | calls_when_finished
     began, ended, stored = calls(folder, "began"), calls(folder, "ended"), finished_runs(folder)
@@ -136,7 +145,7 @@ def interrupted(folder: Path, reference: Path, longest: float, kills: int, rng: 
             "Studies": 1,
             "Runs stored": len(stored),
             "Runs cut short, and made again": began.total() - len(began),
-            "Of those, killed between the solver's last line and its record": ended.total() - len(ended),
+            "Runs cut short between the solver's last line and their record": ended.total() - len(ended),
             "Fault: finished runs lost": len(calls_when_finished.keys() - stored),
             "Fault: finished runs made again": sum(began[point] > n for point, n in calls_when_finished.items()),
             "Fault: runs that an uninterrupted study does not make": len(began.keys() - finished_runs(reference)),
@@ -152,20 +161,19 @@ def main() -> None:
     multiprocessing.set_forkserver_preload(PRELOADED)
     rng, count = random.Random(seed), Counter[str]()
     with tempfile.TemporaryDirectory() as name:
-        references = []
-        for number, study in enumerate(studies()):
-            start = time.monotonic()
-            run(folder := prepare(Path(name, f"reference{number}"), study))
-            references.append((study, folder, time.monotonic() - start))
-        longest = min(seconds for *_, seconds in references) / 4
-        for study, reference, _ in itertools.cycle(references):
+        references = [(study, prepare(Path(name, f"reference{study['seed']}"), study)) for study in studies()]
+        for _, reference in references:
+            run(reference)
+        for study, reference in itertools.cycle(references):
             if not (left := kills - sum(n for label, n in count.items() if label.startswith("Kills"))):
                 break
             folder = prepare(Path(name, f"killed{count['Studies']}"), study)
-            count.update(interrupted(folder, reference, longest, left, rng))
-    print_table([f"{kills} kills at random moments", "Count"], count.items())
+            count.update(interrupted(folder, reference, left, rng))
+    print_table([f"{kills} kills at random moments", "Count"], sorted(count.items()))
     if any(n for label, n in count.items() if label.startswith("Fault")):
         raise SystemExit("A kill did harm.")
+    if not count["Runs cut short, and made again"]:
+        raise SystemExit("No kill met a running solver, so this shows little. Ask for more kills.")
 
 
 if __name__ == "__main__":
