@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 PINS := pyproject.toml constraints.txt
 LOWEST := .venv/lowest
-QUICK_TESTS := $(addprefix tests/,cli study readers surrogates uncertainty fault_tree report/test_files.py released)
+QUICK_TESTS := $(addprefix tests/,cli python study readers surrogates uncertainty fault_tree report/test_files.py released)
 
 .PHONY: run test test-slurm test-lowest lint benchmarks reference pins
 

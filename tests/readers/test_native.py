@@ -1,6 +1,7 @@
 """Binary result files. VTK and netCDF write their own; the OP2 files are put together here."""
 
 import base64
+import locale
 import struct
 import sys
 import zlib
@@ -48,7 +49,9 @@ def write_vtk(path, writer, **settings):
     output.SetInputData(grid)
     for name, value in settings.items():
         getattr(output, f"Set{name}")(value)
+    before = locale.setlocale(locale.LC_ALL)
     assert output.Write()
+    locale.setlocale(locale.LC_ALL, before)  # VTK 9.5 leaves the process in the C locale
     return path
 
 
