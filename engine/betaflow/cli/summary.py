@@ -111,10 +111,12 @@ def _linked_table(results: Entry) -> Iterator[str]:
     rows = []
     for name, entry in _linked(results):
         pf, beta, interval, verdict = _cells(entry)
+        digits = min(2 - math.floor(math.log10(entry["pf"] or 1)), 7)
         if interval == f"{pf} to {pf}":
-            pf, interval = f"{entry['pf']:.5e}" if entry["pf"] else pf, "no sampling error"
-        rows.append([name, pf, beta, interval, verdict])
-    yield from table_lines([["", *_HEADS], *rows]) if rows else ()
+            pf, interval, digits = f"{entry['pf']:.5e}" if entry["pf"] else pf, "no sampling error", 7
+        reliability = f"{1 - entry['pf']:.{digits}f}" if entry["pf"] > 1e-7 else "> 0.9999999"
+        rows.append([name, pf, beta, interval, verdict, reliability])
+    yield from table_lines([["", *_HEADS, "reliability"], *rows]) if rows else ()
 
 
 def role_line(name: str, read: bool, evidence: str) -> str:
@@ -123,8 +125,9 @@ def role_line(name: str, read: bool, evidence: str) -> str:
 
 def _surrogates(flow: Flow, results: Entry) -> Iterator[str]:
     study = flow.setup.study
-    if "ruled_out" in (checked := results.get("reliability", {}).get("system", {}).get("checked", {})):
-        share = f"{100 * checked['ruled_out']:.0f} %"
+    system = results.get("reliability", {}).get("system")
+    if system and system["verdict"] == "trusted" and "ruled_out" in system["checked"]:
+        share = f"{100 * system['checked']['ruled_out']:.0f} %"
         yield f"The solver runs rule out {share} of the regions in which another way to fail could hide."
     collapses = {mode.response: name for name, mode in study.failure_modes.items() if mode.solver_fails}
     for name, fit in results.get("surrogates", {}).items():

@@ -95,9 +95,9 @@ def _importances(tree: Tree) -> Table:
         *[("Share of the spread", "fuzzy", text.percent)] * _is_fuzzy(tree),
     )
     caption = (
-        "Birnbaum is the slope of the top event's probability in the event's. The risk achievement worth (RAW) "
-        "multiplies that probability if the event is certain, and the risk reduction worth (RRW) divides it if the "
-        "event is ruled out."
+        "The Birnbaum importance is the derivative of the top event's probability by that of the event. The top "
+        "event's probability is multiplied by the risk achievement worth (RAW) if the event is certain, and divided "
+        "by the risk reduction worth (RRW) if it is ruled out."
     )
     if any(row["rrw"] == math.inf for row in rows):
         caption += " An RRW of ∞ means that the top event cannot occur without that event."
