@@ -8,7 +8,9 @@ import pytest
 from scipy import stats
 
 from betaflow import progress
+from betaflow.active_learning.enrichment import Step
 from betaflow.active_learning.wide_rounds import Seats
+from betaflow.reliability.population import Band
 from betaflow.stages import layout, refine
 from betaflow.stages.frames import matrix, read_frame
 from betaflow.stages.setup import load_setup
@@ -177,3 +179,12 @@ def test_progress_gives_no_probability_before_runs_lie_near_the_limit(finished):
     first, *_, last = finished[None][2].lines
     assert first == "After 12 runs: too few of them lie near the limit state to estimate Pf"
     assert float(last.split("Pf about ")[1].split(",")[0]) == pytest.approx(EXACT, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("band", "previous"),
+    [(Band(2e-21, 1e-21, 3e-21), 2e-21), (Band(1e-3, 1e-4, 1e-2), 1e-3), (Band(1e-8, 9e-9, 1.1e-8), 1e-3)],
+)
+def test_progress_gives_no_error_for_an_estimate_that_is_void_wide_or_jumping(band, previous):
+    line = refine.progress_line(40, Step(band, np.empty((0, 3)), is_supported=True), previous)
+    assert "%" not in line and "e-21" not in line

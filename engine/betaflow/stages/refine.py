@@ -10,6 +10,7 @@ import numpy as np
 
 from betaflow import progress
 from betaflow.active_learning.enrichment import Step, forecasts, next_step
+from betaflow.active_learning.stopping_rule import is_steady
 from betaflow.active_learning.wide_rounds import Seats
 from betaflow.files import digest, plain, write_json
 from betaflow.model.limit_state import LimitState
@@ -35,6 +36,7 @@ from betaflow.study.analysis import Refinement
 from betaflow.surrogates.storage import save_surrogates
 
 FORMAT = 1
+_JUMP = 0.5  # of Pf: after such a change in one round, the surrogate is no judge of its own error
 
 
 def refinement_plan(setup: Setup, ledger: Ledger, selection: Sequence[Row], *, keep: bool) -> tuple[PlanFile, Any]:
@@ -115,8 +117,8 @@ class _Enrichment:
         return len(values)
 
 
-def progress_line(runs: int, step: Step, *, seeks_design: bool = False) -> str:
-    """A probability is given only once runs near the limit state stand behind it."""
+def progress_line(runs: int, step: Step, previous: float | None, *, seeks_design: bool = False) -> str:
+    """Pf is given only once runs near the limit state stand behind it, and its error once it has stopped jumping."""
     band = step.band
     if seeks_design:
         state = "the best design is not settled yet"
@@ -124,10 +126,12 @@ def progress_line(runs: int, step: Step, *, seeks_design: bool = False) -> str:
         state = "too few of them lie near the limit state to estimate Pf"
     elif band.pf < FLOOR:
         state = "the surrogate predicts no failure so far"
-    elif band.width < 1:
-        state = f"Pf about {band.pf:.2g}, surrogate error {band.width:.0%}"
-    else:
+    elif band.width >= 1:
         state = f"Pf is still uncertain, and may be as high as {band.high:.2g}"
+    elif not is_steady(band.pf, previous, _JUMP):
+        state = f"Pf is still moving, and is now about {band.pf:.2g}"
+    else:
+        state = f"Pf about {band.pf:.2g}, surrogate error {band.width:.0%}"
     return f"After {runs} runs: {state}"
 
 
@@ -165,7 +169,7 @@ def run(job: Job, allowance: int | None = None, reserve: int = 0) -> None:
                 )
             history.append({"runs": state.made} | asdict(band := step.band))
             seeks_design = isinstance(trainer, DesignLearner) and trainer.anchor is None
-            progress.watcher.say(progress_line(state.made, step, seeks_design=seeks_design))
+            progress.watcher.say(progress_line(state.made, step, previous, seeks_design=seeks_design))
             if not len(step.values) or not left:
                 break
             expected = forecasts(problem, surrogates, step.values)
