@@ -9,6 +9,7 @@ NAMES = (
     "fe_models",
     "blade_study",
     "reruns",
+    "rounds",
     "scaling",
     "fields",
     "command_overhead",
