@@ -4,10 +4,11 @@ import subprocess
 import sys
 
 NAMES = (
+    "waits",
+    "egra",
     "surrogates",
     "simulation",
     "fe_models",
-    "blade_study",
     "reruns",
     "rounds",
     "scaling",

@@ -1,6 +1,6 @@
 """Errors, intervals and verdicts with default settings: python -m benchmarks.accuracy [standard|hard] [SEEDS]
 
-python -m benchmarks.accuracy generated [COUNT] runs so many generated problems that did not guide the design.
+python -m benchmarks.accuracy generated [COUNT [FIRST]] runs generated problems that did not guide the design.
 """
 
 import json
@@ -33,16 +33,16 @@ class Outcome:
     seconds: float
 
 
-def _problems(family: str) -> dict[str, tuple[dict[str, Any], float]]:
+def problems_of(family: str) -> dict[str, tuple[dict[str, Any], float]]:
     if family == "hard":
         return {f"{name} ({hard.feature})": (hard.study(1), hard.reference()) for name, hard in PROBLEMS.items()}
     references = json.loads((STANDARD / "references.json").read_text())
     return {name: (yaml.safe_load((STANDARD / f"{name}.yaml").read_text()), pf) for name, pf in references.items()}
 
 
-def _outcome(study: dict[str, Any], reference: float) -> Outcome:
+def outcome_of(study: dict[str, Any], reference: float) -> Outcome:
     with tempfile.TemporaryDirectory() as name:
-        seconds = run(Path(name), study, cores=1).seconds
+        seconds = run(Path(name), study, cores=1).cpu_seconds
         return _judged(results(Path(name))["reliability"], reference, seconds)
 
 
@@ -53,10 +53,10 @@ def _judged(found: dict[str, Any], reference: float, seconds: float) -> Outcome:
 
 
 def report(family: str, seeds: int) -> None:
-    problems, rows, everything = _problems(family), [], []
+    problems, rows, everything = problems_of(family), [], []
     with ThreadPoolExecutor(CORES) as pool:
         started = {
-            name: [pool.submit(_outcome, study | {"seed": seed + 1}, pf) for seed in range(seeds)]
+            name: [pool.submit(outcome_of, study | {"seed": seed + 1}, pf) for seed in range(seeds)]
             for name, (study, pf) in problems.items()
         }
     for name, futures in started.items():
@@ -71,7 +71,7 @@ def report(family: str, seeds: int) -> None:
         f"{sum(o.covered for o in everything)} covered and {sum(o.trusted for o in everything)} trusted;",
         f"{sum(o.trusted and abs(o.error) > 0.25 for o in everything)} are trusted while over 25 % off.",
         f"The median study takes {statistics.median(o.runs for o in everything):.0f} solver runs",
-        f"and {statistics.median(o.seconds for o in everything):.0f} s on one core.\n",
+        f"and {statistics.median(o.seconds for o in everything):.0f} s of CPU time.\n",
     )
 
 
@@ -88,9 +88,9 @@ def _generated(number: int) -> tuple[str, Outcome]:
     return made.family, outcome
 
 
-def report_generated(count: int) -> None:
+def report_generated(count: int = 200, first: int = HELD_OUT) -> None:
     with ProcessPoolExecutor(CORES) as pool:
-        found = list(pool.map(_generated, range(HELD_OUT, HELD_OUT + count)))
+        found = list(pool.map(_generated, range(first, first + count)))
     rows = []
     for family in (*FAMILIES, "All"):
         own = [outcome for name, outcome in found if family in (name, "All")]
@@ -104,7 +104,7 @@ def report_generated(count: int) -> None:
 
 def main() -> None:
     if sys.argv[1:2] == ["generated"]:
-        report_generated(int(sys.argv[2]) if sys.argv[2:] else 200)
+        report_generated(*map(int, sys.argv[2:4]))
         return
     for family in sys.argv[1:2] or ("standard", "hard"):
         report(family, int(sys.argv[2]) if sys.argv[2:] else 3)

@@ -3,7 +3,6 @@
 The part has five notches under three loads. Its solver is a formula, so nearly all of the time is Betaflow's own.
 """
 
-import resource
 import sys
 import tempfile
 from pathlib import Path
@@ -33,21 +32,16 @@ _STUDY = {
 }
 
 
-def _cpu_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
 def _row(nodes: int) -> list[object]:
     with tempfile.TemporaryDirectory() as name:
-        folder, before = Path(name), _cpu_seconds()
+        folder = Path(name)
         (folder / "model.py").write_text(_MODEL.format(nodes=nodes))
         cost, found = run(folder, _STUDY), results(folder)
         stages = [f"{stage_seconds(folder, stage):.1f}" for stage in _STAGES]
     sizes = [f"{nodes:,}", found["reliability"]["solver"]["runs"], found["surrogates"]["peak"].get("hot_spots", 0)]
     if "locations" not in found:
         raise SystemExit("The study gave no locations, so its time says too little.")
-    return [*sizes, f"{_cpu_seconds() - before:.1f}", f"{cost.seconds:.1f}", *stages, f"{cost.megabytes:.0f}"]
+    return [*sizes, f"{cost.cpu_seconds:.1f}", f"{cost.seconds:.1f}", *stages, f"{cost.megabytes:.0f}"]
 
 
 def main() -> None:

@@ -20,6 +20,7 @@ BLADE = Path(__file__).parents[1] / "config/blade/study.yaml"
 class Cost:
     seconds: float
     megabytes: float
+    cpu_seconds: float
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -33,7 +34,7 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
 
 
 def command(*arguments: str | Path, folder: Path | None = None) -> Cost:
-    """Wall time and peak memory of `python -m ...`."""
+    """Wall time, peak memory and CPU time of `python -m ...`."""
     start = time.perf_counter()
     process = subprocess.Popen(
         [sys.executable, "-m", *arguments], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
@@ -42,7 +43,7 @@ def command(*arguments: str | Path, folder: Path | None = None) -> Cost:
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(said)
-    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024)
+    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime)
 
 
 def run(folder: Path, study: dict[str, Any], cores: int = CORES) -> Cost:

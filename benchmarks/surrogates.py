@@ -1,5 +1,6 @@
-"""Evaluating and fitting one surrogate, against scikit-learn and OpenTURNS."""
+"""Evaluating one surrogate, against blocked NumPy, scikit-learn and OpenTURNS."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -11,10 +12,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks.measuring import CORES, print_table, seconds
 from betaflow.arrays import Array
 from betaflow.estimators import FuzzyNuSVR, Kriging
-from betaflow.surrogates.fsvr import GENES, Parameters, Training
-from betaflow.surrogates.interior_point import solve_dual
+from betaflow.surrogates.expansion import Expansion
 
-INPUTS, CENTRES, FITS = 13, 150, 120
+INPUTS, CENTRES = 13, 150
+_BLOCKS = (256, 1024, 4096)  # rows at a time; NumPy is credited with the best
 
 
 def runs(count: int) -> tuple[Array, Array]:
@@ -34,63 +35,45 @@ def openturns_process(x: Array, y: Array) -> ot.Function:
     return regression.getResult().getMetaModel()
 
 
-def _evaluation() -> None:
+def blocked_numpy(model: Expansion, block: int, x: Array) -> Array:
+    """A constant plus Gaussian kernels, as fast as NumPy goes: two products and one `exp` in place for each block.
+
+    -|z - c|²/2 = (z, -|z|²/2, 1)·(c, 1, -|c|²/2), so the first product gives the whole exponent.
+    """
+    z, centres = model.scaled(x), model.centres
+    rows = np.column_stack([z, -0.5 * np.einsum("ij,ij->i", z, z), np.ones(len(z))])
+    columns = np.vstack([centres.T, np.ones(len(centres)), -0.5 * np.square(centres).sum(axis=1)])
+    values, kernel = np.empty(len(x)), np.empty((block, len(centres)))
+    for start in range(0, len(x), block):
+        np.exp(np.matmul(rows[start : start + block], columns, out=kernel), out=kernel)
+        np.matmul(kernel, model.weights, out=values[start : start + block])
+    return values + model.coefficients[0]
+
+
+def main() -> None:
     x, y = runs(CENTRES)
     chunks = [np.asfortranarray(chunk) for chunk in np.split(runs(1 << 19)[0], 16)]
     rows_first, sample = [np.ascontiguousarray(chunk) for chunk in chunks], ot.Sample(np.vstack(chunks))
     libsvm, process = NuSVR(nu=1, C=10).fit(x, y), openturns_process(x, y)
-    ours = {
-        "Kriging, Gaussian kernel": Kriging("gaussian", "constant"),
-        "Kriging, Matérn 5/2": Kriging("matern52", "constant"),
-        "Fuzzy ν-SVR, mixed kernel": FuzzyNuSVR(),
-    }
-    with ThreadPoolExecutor(CORES) as pool:
+    gaussian = Kriging("gaussian", "constant").fit(x, y).mean_
+    np.testing.assert_allclose(blocked_numpy(gaussian, _BLOCKS[0], rows_first[0]), gaussian(chunks[0]), rtol=1e-6)
+
+    with ThreadPoolExecutor(CORES) as pool, threadpool_limits(1, "blas"):
+
+        def timed(predict: Callable[[Array], Array], parts: list[Array], repeats: int) -> float:
+            return seconds(lambda: list(pool.map(predict, parts)), repeats)
+
+        numpy = min(timed(partial(blocked_numpy, gaussian, block), rows_first, 5) for block in _BLOCKS)
         times = {
-            f"scikit-learn NuSVR ({len(libsvm.support_)} centres)": seconds(
-                lambda: list(pool.map(libsvm.predict, rows_first)), 3
-            ),
-            "OpenTURNS Gaussian process": seconds(lambda: process(sample), 3),
+            "Betaflow, Kriging with a Gaussian kernel": timed(gaussian, chunks, 15),
+            "Betaflow, Kriging with Matérn 5/2": timed(Kriging("matern52", "constant").fit(x, y).mean_, chunks, 15),
+            "Betaflow, fuzzy ν-SVR with its mixed kernel": timed(FuzzyNuSVR().fit(x, y).mean_, chunks, 15),
+            "Blocked NumPy, the same Gaussian Kriging": numpy,
+            "OpenTURNS, Gaussian process": seconds(lambda: process(sample), 3),
+            f"scikit-learn, NuSVR with {len(libsvm.support_)} centres": timed(libsvm.predict, rows_first, 3),
         }
-        peer = min(times.values())
-        for name, estimator in ours.items():
-            expansion = estimator.fit(x, y).mean_
-            times[f"Betaflow {name}"] = seconds(lambda f=expansion: list(pool.map(f, chunks)), 15)
-    rows = [[name, f"{1e6 * time / len(sample):.3f}", f"{peer / time:.1f}×"] for name, time in times.items()]
-    print_table([f"{CENTRES} centres, {INPUTS} inputs", "µs a sample", "Against the faster peer"], rows)
-
-
-def _objective(kernel: Array, training: Training, p: Parameters, beta: Array, bias: float) -> float:
-    """The primal objective, at the tube that suits these weights best."""
-    errors = np.abs(np.concatenate([training.upper, training.lower]) - np.tile(kernel @ beta + bias, 2))
-    tubes = np.append(errors, 0)[:, None]
-    losses = p.nu * tubes[:, 0] + np.maximum(errors - tubes, 0).sum(axis=1) / len(beta)
-    return float(beta @ kernel @ beta / 2 + p.c * losses.min())
-
-
-def _fits() -> None:
-    training = Training(*runs(120))
-    edges, times, no_worse = np.concatenate([training.upper, training.lower]), [], 0
-    for genes in np.random.default_rng(1).random((FITS, GENES)):
-        p = Parameters.from_genes(genes, INPUTS)
-        kernel, peer = training.kernel(p), NuSVR(kernel="precomputed", C=p.c / 120, nu=p.nu / 2)
-        solve = partial(solve_dual, kernel, training.upper, training.lower, p.c, p.nu, 1e-7)
-        times.append([seconds(solve, 3), seconds(partial(peer.fit, np.tile(kernel, (2, 2)), edges))])
-        weights = np.bincount(peer.support_ % 120, peer.dual_coef_[0], 120)
-        theirs = _objective(kernel, training, p, weights, peer.intercept_[0])
-        no_worse += _objective(kernel, training, p, *solve()[:2]) <= theirs * (1 + 1e-6)
-    ours, libsvm = 1e3 * np.mean(times, axis=0)
-    header = ["One ν-SVR fit, 120 runs", "Betaflow (ms)", "NuSVR (ms)", "Ratio", "Objective equal or better"]
-    medians = 1e3 * np.median(times, axis=0)
-    rows = [("Mean over the search's range", ours, libsvm), ("Median", *medians)]
-    print_table(
-        header, [[name, f"{a:.2f}", f"{b:.1f}", f"{b / a:.1f}×", f"{no_worse} of {FITS}"] for name, a, b in rows]
-    )
-
-
-def main() -> None:
-    with threadpool_limits(1, "blas"):
-        _evaluation()
-        _fits()
+    rows = [[name, f"{1e6 * time / len(sample):.3f}", f"{numpy / time:.2f}×"] for name, time in times.items()]
+    print_table([f"{CENTRES} centres, {INPUTS} inputs", "µs a sample", "Speed against NumPy"], rows)
 
 
 if __name__ == "__main__":

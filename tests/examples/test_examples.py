@@ -8,11 +8,14 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 import yaml
+from benchmarks import blade_direct
 from scipy.stats import multivariate_normal, norm
 
 import browsing
 import needs
 from betaflow.files import read_json
+from betaflow.stages.observations import problem_of
+from betaflow.stages.setup import load_setup
 from commands import command
 from sharing import once
 
@@ -117,6 +120,15 @@ def test_the_first_screen_gives_the_results(name, finished, browser):
         assert box["y"] + box["height"] <= page.viewport_size["height"]
         for figure in FIGURES[name].split():
             assert page.locator(f"figure a[href='report/figures/{figure}.svg']").count() == 1, figure
+
+
+def test_the_blades_interval_holds_direct_monte_carlo_on_the_model(finished):
+    out = finished("blade")
+    problem = problem_of(load_setup(blade_direct.STUDY, out))
+    points = blade_direct.samples(problem)
+    direct = blade_direct.sharpened(problem, points, blade_direct.reference(problem, points))["system"][0]
+    low, high = json.loads((out / "results.json").read_text())["reliability"]["system"]["interval"]
+    assert low < direct < high < 10 * direct
 
 
 def test_the_blade_report_is_small_and_prints(finished, browser):
