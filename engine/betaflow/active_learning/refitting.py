@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
@@ -15,6 +14,7 @@ from betaflow.calibration import CONFIDENCE, RECENT_FORECASTS
 from betaflow.model.fields import FieldRuns
 from betaflow.model.observations import Observations
 from betaflow.model.problem import Problem
+from betaflow.parallel import spread
 from betaflow.reliability.proximity import Proximity, outlying, proximities
 from betaflow.surrogates.candidates import quick_candidates, validated
 from betaflow.surrogates.fitted import Fitted, Recipe, ranked
@@ -95,18 +95,16 @@ class SurrogateTrainer:
         problem: Problem,
         initial: Mapping[str, Sequence[Fitted]],
         seed: int,
-        cores: int = 1,
         fields: Mapping[str, FieldRuns] | None = None,
     ) -> None:
         self._fields = fields or {}
-        self._problem, self._initial, self._seed, self._cores = problem, initial, seed, cores
+        self._problem, self._initial, self._seed = problem, initial, seed
         self._settings = problem.responses.surrogate
         self._samples: dict[str, TrainingSet] = {}
         self.memory: Memory = {}
 
     def _each(self, make: Callable[[str], T]) -> dict[str, T]:
-        with ThreadPoolExecutor(self._cores) as pool:
-            return dict(zip(self._initial, pool.map(make, self._initial), strict=True))
+        return dict(zip(self._initial, spread(make, self._initial), strict=True))
 
     def _refitted(self, response: str, sample: TrainingSet, entries: Sequence[Mapping[str, Any]]) -> list[Fitted]:
         found, limits = [], self._problem.limits_on(response)

@@ -60,7 +60,9 @@ def _declared(study: Study, responses: Responses, named: Collection[str], name: 
     """What the study and the solver's own declarations say."""
     solver = study.solver
     if name in named:
-        found = Evidence(True, "a template holds it" if isinstance(solver, CommandSolver) else "the model names it as an input")
+        found = Evidence(
+            True, "a template holds it" if isinstance(solver, CommandSolver) else "the model names it as an input"
+        )
     elif name in responses.variables_in_extraction and name not in study.constants:
         found = Evidence(True, "a response cannot be taken from the outputs without it")
     elif name in study.design.inputs:

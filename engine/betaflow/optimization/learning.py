@@ -144,8 +144,8 @@ class DesignLearner(SurrogateTrainer):
     the runs for the verdict are placed for, or None while it is still sought.
     """
 
-    def __init__(self, problem: SpannedProblem, initial: Mapping[str, Sequence[Fitted]], seed: int, cores: int = 1):
-        super().__init__(problem, initial, seed, cores)
+    def __init__(self, problem: SpannedProblem, initial: Mapping[str, Sequence[Fitted]], seed: int):
+        super().__init__(problem, initial, seed)
         self._spanned = problem
 
     @property

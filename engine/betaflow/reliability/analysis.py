@@ -1,7 +1,6 @@
 """From surrogates to results: probabilities with verdicts, bounds, design points and sensitivities."""
 
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from betaflow.model.limit_state import LimitState, alpha_box, interval_box
 from betaflow.model.observations import Observations
 from betaflow.model.problem import Problem
+from betaflow.parallel import spread
 from betaflow.reliability.assessment import Assessment, assess
 from betaflow.reliability.monte_carlo import Tally
 from betaflow.reliability.sensitivity import influences
@@ -64,8 +64,7 @@ class Analysis:
         def look(index: int) -> Assessment:
             return assess(states[index], self.runs, _SAMPLES, np.random.default_rng([self.seed, 5, index]))
 
-        with ThreadPoolExecutor(self.cores) as pool:
-            assessments = list(pool.map(look, range(len(states))))
+        assessments = spread(look, range(len(states)))
         if tally is None:
             populations = [assessment.population for assessment in assessments]
             estimates = simulate(populations, self.settings, self.seed, self.cores, self.progress, negligible)

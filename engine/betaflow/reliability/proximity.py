@@ -9,6 +9,7 @@ from betaflow.arrays import Array, squared_distances
 from betaflow.model.limit_state import LimitState
 from betaflow.model.observations import Observations
 from betaflow.model.problem import Problem
+from betaflow.parallel import spread
 from betaflow.reliability.subset_simulation import subset_simulation
 from betaflow.surrogates.fitted import Fitted
 
@@ -90,7 +91,7 @@ def mode_proximity(
 
 def proximities(problem: Problem, surrogates: Mapping[str, Fitted], runs: Observations) -> dict[str, Proximity]:
     """For each fitted response, to the nearest of its limits."""
-    by_mode = [mode_proximity(problem, surrogates, name, runs) for name in problem.modes]
+    by_mode = spread(lambda name: mode_proximity(problem, surrogates, name, runs), problem.modes)
     found = {}
     for name in surrogates:
         if own := [each[name] for each in by_mode if name in each]:

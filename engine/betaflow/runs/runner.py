@@ -24,7 +24,7 @@ from betaflow.solvers.attachments import check_program, unlisted_files
 from betaflow.solvers.backends import InThread, Subprocess
 from betaflow.solvers.inspection import known_outputs
 from betaflow.solvers.processes import Interrupted, Supervisor
-from betaflow.study.solver import AnyCalledSolver, CommandSolver, ProcessSolver, PythonSolver
+from betaflow.study.solver import AnyCalledSolver, CommandSolver, ExpressionSolver, ProcessSolver, PythonSolver
 
 Point = Mapping[str, float]
 
@@ -224,7 +224,7 @@ class Runner:
         batch = _Batch(jobs, on_done, self._review.last_stop())
         self._review.stop_if_all_fail(batch.stop_before)
         while batch.jobs:
-            self._drain(batch, 1 if isinstance(self._backend, InThread) else min(workers, len(batch.jobs)))
+            self._drain(batch, 1 if isinstance(self._spec, ExpressionSolver) else min(workers, len(batch.jobs)))
             self._review.stop_if_all_fail(batch.stop_before)
             while self._review.proven and batch.doubtful:
                 job = batch.doubtful.pop()

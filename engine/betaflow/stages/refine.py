@@ -148,7 +148,7 @@ def run(job: Job, allowance: int | None = None, reserve: int = 0) -> None:
         file, plan = refinement_plan(job, ledger, selection, keep=True)
         state, adopted = _Enrichment(job, ledger, selection), plan["adopted"]
         problem, left = state.problem, runs_left(job, ledger, selection, adopted) if allowance is None else allowance
-        trainer = trainer_for(job, problem, state.fields, job.cores)
+        trainer = trainer_for(job, problem, state.fields)
         values = [[entry["values"][name] for name in job.roles.inputs] for entry in adopted]
         state.add(values, [entry["given"] for entry in adopted], {}, "earlier", "Reading earlier runs")
         for number, each in enumerate(plan["rounds"], 1):

@@ -1,7 +1,6 @@
 """Stage `simulate`: failure probabilities, verdicts, sensitivities and the responses' distributions."""
 
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from betaflow.files import read_json, write_json
 from betaflow.model.extraction import CUT_SHORT
 from betaflow.model.observations import Observations
 from betaflow.model.problem import Problem
+from betaflow.parallel import spread
 from betaflow.reliability.analysis import Analysis
 from betaflow.reliability.coverage import coverage_gaps
 from betaflow.reliability.distribution import response_distribution
@@ -81,8 +81,7 @@ def run(job: Job) -> None:
     shown = [name for name in problem.space.names if name in study.variables and name not in limits]
     series = product["validation"] = validation(problem, surrogates, runs)
     described = [name for name in series if name not in study.collapses]
-    with ThreadPoolExecutor(job.cores) as pool:
-        product["responses"] = dict(zip(described, pool.map(describe, described), strict=True))
+    product["responses"] = dict(zip(described, spread(describe, described), strict=True))
     product["surrogates"] = {
         name: quality({part: surrogates[part] for part in job.responses.parts(name)}, name, each)
         for name, each in series.items()

@@ -34,12 +34,12 @@ def design_candidates(setup: Setup) -> dict[str, list[Fitted]]:
     return _load(setup, layout.SURROGATE)
 
 
-def trainer_for(setup: Setup, problem: Problem, fields: Fields | None = None, cores: int = 1) -> SurrogateTrainer:
+def trainer_for(setup: Setup, problem: Problem, fields: Fields | None = None) -> SurrogateTrainer:
     """`fields` are by default those of the runs that the question started from."""
     if isinstance(problem, SpannedProblem):
-        return DesignLearner(problem, design_candidates(setup), setup.study.seed, cores)
+        return DesignLearner(problem, design_candidates(setup), setup.study.seed)
     fields = Fields.for_fitting(setup).read() if fields is None else fields
-    return SurrogateTrainer(problem, design_candidates(setup), setup.study.seed, cores, fields)
+    return SurrogateTrainer(problem, design_candidates(setup), setup.study.seed, fields)
 
 
 def final_surrogates(setup: Setup, problem: Problem, runs: Observations) -> dict[str, Fitted]:

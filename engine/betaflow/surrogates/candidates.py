@@ -3,10 +3,12 @@
 import contextlib
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from betaflow.errors import InputError
+from betaflow.parallel import spread
 from betaflow.study.analysis import Search, Surrogate
 from betaflow.surrogates.fitted import Fitted, Recipe, ranked
 from betaflow.surrogates.hot_spots import HotSpots
@@ -74,7 +76,7 @@ def _in_each_scale(sample: TrainingSet, settings: Surrogate) -> list[Fitted]:
         if settings.transform == "auto" and shifted_logarithm(sample.features(base), sample.y)[1] > 3:
             transforms.append("shifted_log")
         recipes += [replace(base, transform=transform) for transform in transforms]
-    return [fit_process(recipe, sample) for recipe in recipes]
+    return spread(partial(fit_process, sample=sample), recipes)
 
 
 def smooth_candidates(sample: TrainingSet, limits: Sequence[float] = ()) -> list[Fitted]:
@@ -97,9 +99,8 @@ def _kriging(sample: TrainingSet, settings: Surrogate, limits: Sequence[float]) 
         return found
     has_outlying = sample.outlying.any() and (sample.outlying == 0).sum() >= sample.points.x.shape[1] + 4
     for leader in leaders[: 2 if len(sample.y) <= 60 else 1]:
-        found += [
-            fit_process(replace(leader.recipe, kernel=kernel, trend=trend), sample) for kernel, trend in _VARIANTS
-        ]
+        variants = [replace(leader.recipe, kernel=kernel, trend=trend) for kernel, trend in _VARIANTS]
+        found += spread(partial(fit_process, sample=sample), variants)
     found += [fit_process(replace(leaders[0].recipe, core=True), sample)] if has_outlying else []
     found += with_ridges(ranked(found, sample.weights, limits)[0], sample)
     # The pieces of a response may be simple in another scale than the whole is.
@@ -147,7 +148,7 @@ def quick_candidates(
     if "fsvr" in kinds:
         recipes = [Recipe("fsvr", transform=transform) for transform in _transforms(sample, settings)]
         search = _short(settings.search) if settings.kind == "auto" else settings.search
-        found += [fit(recipe, sample, search, seed) for recipe in recipes]
+        found += spread(lambda recipe: fit(recipe, sample, search, seed), recipes)
     return found
 
 

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from betaflow.arrays import Array
+from betaflow.parallel import spread
 from betaflow.surrogates.compiled import MATERN_52
 from betaflow.surrogates.expansion import Expansion, kernel_matrix
+
+_WORTH_A_THREAD = 2000  # points, which take about a millisecond
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,9 @@ class Ensemble:
 
     def _departures(self, features: Array) -> Array:
         features = np.asfortranarray(features)
-        departures = np.array([member(features) for member in self.members]) - self.mean(features)
+        each = spread if len(features) >= _WORTH_A_THREAD else map
+        *members, mean = each(lambda model: model(features), [*self.members, self.mean])
+        departures = np.array(members) - mean
         return departures * np.sqrt((len(self.members) - 1) / len(self.members))
 
     def predict_variances(self, features: Array) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from betaflow.arrays import Array
+from betaflow.parallel import spread
 from betaflow.study.analysis import Search
 from betaflow.surrogates import fsvr
 from betaflow.surrogates.classifier import fit_classifier
@@ -193,14 +194,16 @@ def validate(fitted: Fitted, sample: TrainingSet, search: Search, seed: int) -> 
         return fitted
     folds = _folds(sample, 10 if recipe.kind == "kriging" and len(sample.y) <= 80 else 5, seed)
     if recipe.kind == "fsvr":
-        members = [_support_vectors(recipe, sample[train], transform, search, seed, None)[0] for train, _ in folds]
+        members = spread(
+            lambda fold: _support_vectors(recipe, sample[fold[0]], transform, search, seed, None)[0], folds
+        )
         ensemble, residuals, deviations = _ensemble(
             recipe, sample, fitted.model.mean, members, [test for _, test in folds]
         )
         return replace(fitted, model=ensemble, residuals=residuals, deviations=deviations)
     residuals, deviations = np.empty(len(sample.y)), np.empty(len(sample.y))
-    for train, test in folds:
-        fold, points = _refitted(recipe, sample[train]), sample.points[test]
+    for fold, (_, test) in zip(spread(lambda fold: _refitted(recipe, sample[fold[0]]), folds), folds, strict=True):
+        points = sample.points[test]
         value, deviation = fold.predict(points), fold.deviation(points)
         residuals[test] = transform(sample.y[test]) - transform(value)
         deviations[test] = deviation * fold.transform.stretch(value) / transform.stretch(value) + 1e-150

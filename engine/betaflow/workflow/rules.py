@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from betaflow import parallel
 from betaflow.errors import InputError, RunError
 from betaflow.stages.setup import Job, Setup, derive_setup, load_setup
 from betaflow.study.loading import Source
@@ -176,7 +177,8 @@ class Flow:
         ordered = self.ordered.get(stage)
         outdated = folder.follows_another_study(task, self.out) if self.module else False
         outdated |= ordered is not None and ordered != self._keys.get(stage)
-        execution.execute(task, job, ordered, outdated=outdated, work=work)
+        with parallel.working(max(self.cores, job.cores)):
+            execution.execute(task, job, ordered, outdated=outdated, work=work)
 
     def run(self, stage: str, wildcards: Any, threads: int) -> None:
         if waiting := self._waiting.pop(stage, None):
@@ -196,7 +198,8 @@ class Flow:
         if (stage := wildcards.stage) not in self._waiting:
             plan = self._present_plan(stage)
             self._waiting[stage] = rounds.WaitingStage(plan.tasks[stage], plan.setup.job("", threads))
-        self._waiting[stage].propose(self.out / rounds.points_file(stage, wildcards.round))
+        with parallel.working(threads):
+            self._waiting[stage].propose(self.out / rounds.points_file(stage, wildcards.round))
 
     def solve_round(self, wildcards: Any, threads: int) -> None:
         stage, job = wildcards.stage, self._present_plan("solve_round").setup.job(wildcards.part, threads)
