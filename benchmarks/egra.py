@@ -96,10 +96,10 @@ def compare() -> None:
             size, times = len(problems[name][0]["variables"]), [f"{own.seconds:.0f}", f"{peer['seconds']:.0f}"]
             rows.append([name, size, own.runs, theirs[0], error, theirs[1], *times])
         costs = [[kept[name][key] for name in errors] for key in ("runs", "seconds")]
-        totals += [[f"{group}, finished by EGRA", "EGRA", *_summary(list(errors.values()), *costs)]]
-        totals += [["The same", "Betaflow", *_ours([ours[name] for name in errors])]]
+        totals += [[group, "EGRA", *_summary(list(errors.values()), *costs)]]
+        totals += [[group, "Betaflow", *_ours([ours[name] for name in errors])]]
         if others := [own for name, own in ours.items() if name not in errors]:
-            totals += [[f"{group}, EGRA stopped", "Betaflow", *_ours(others)]]
+            totals += [[f"{group}, left out above as EGRA was stopped", "Betaflow", *_ours(others)]]
     header = ["Problems", "Method", "Count", "Within 10 %", "Over 25 % off", "Runs", "Median runs", "Median CPU (s)"]
     print_table(header, totals)
     print_table(["Problem", "Variables", "Runs", "EGRA's", "Error (%)", "EGRA's", "CPU (s)", "EGRA's"], rows)
