@@ -198,9 +198,10 @@ class Runner:
         return {(run_id := self.store.identify(inputs)): _Job(run_id, inputs) for inputs in every}
 
     def _send(self, send: Callable[..., None], todo: list[_Job], on_done: Callable[[bool], None]) -> None:
+        missing = todo
         for _ in range(_SENDINGS):
-            send([job.inputs for job in todo if not self.store.has(job.id)])
-            if all(self.store.has(job.id) for job in todo):
+            send([job.inputs for job in missing])
+            if not (missing := [job for job in missing if not self.store.has_by_now(job.id)]):
                 for _ in todo:
                     on_done(True)
                 return

@@ -2,7 +2,7 @@
 executor: slurm
 jobs: 50                    # the most jobs in the queue at one time
 latency-wait: 60            # seconds for a job's files to appear on the login node
-# The plugin first asks after this many seconds, and ever less often while no job ends. Its default is 40.
+# The least pause, in seconds, between two queries for the jobs' states. The plugin's default is 40.
 slurm-init-seconds-before-status-checks: 3
 seconds-between-status-checks: 3
 slurm-logdir: logs/slurm
