@@ -12,6 +12,7 @@ rule results:
         optimum=flow.files("results", "optimum.json"),
     output:
         results=out("results.json"),
+        ledger=flow.files("results", "ledger.parquet"),
         stamp=out(".stages/results.done"),
     log:
         out("logs/results.log"),

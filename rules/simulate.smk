@@ -10,6 +10,8 @@ rule simulate:
         optimum=flow.files("simulate", "optimum.json"),
     output:
         simulation=out("simulation.json"),
+        surrogates=flow.files("simulate", "surrogates/final/*.npz"),
+        scores=out("surrogates/scores.parquet"),
         stamp=out(".stages/simulate.done"),
     log:
         out("logs/simulate.log"),

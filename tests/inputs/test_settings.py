@@ -85,7 +85,7 @@ def test_a_built_in_model_takes_a_parameter_that_is_none_of_its_inputs(load, tmp
         ("{distribution: weibull_max, mean: 9, std: 1}", "gev with a negative shape"),
         ("{distribution: genextreme, mean: 9, std: 1}", "opposite sign"),
         ("{distribution: logistic, mean: 9, std: 1}", "Choose from"),
-        ("{distribution: lognormal, median: 9, std: 1}", r"Did you mean 'mean'\? It means: Mean of the variable"),
+        ("{distribution: lognormal, median: 9, std: 1}", r"Did you mean 'mean'\? It means: The mean of the variable"),
         ("{distribution: normal, mu: 9, sigma: 1}", r"takes \(mean, std\)"),
         ("{distribution: lognormal, mean: 9, std: 1, location: 9}", "above its location"),
         ("{distribution: normal, characteristic: 9, fractile: 5, cov: 0.1}", "fractile: .*less than 1"),

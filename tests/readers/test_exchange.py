@@ -49,3 +49,9 @@ def test_inspect(tmp_path, capsys):
     assert "1.25 to 2.5 mm, 1 missing" in capsys.readouterr().out
     with pytest.raises(InputError, match="--encoding: 'klingon' is no known encoding"):
         inspect_file(path, False, {"encoding": "klingon"})
+
+
+def test_inspect_names_the_stresses_that_follow_from_the_components(tmp_path, capsys):
+    (path := tmp_path / "stress.csv").write_text("sxx,syy,szz,sxy,syz,szx,tresca\n1,2,3,4,5,6,7\n")
+    inspect_file(path, False, {})
+    assert "also: mises, principal1," in capsys.readouterr().out

@@ -154,6 +154,15 @@ def test_an_unlisted_file_is_pointed_out(bench):
         bench.solve(9)
 
 
+def test_a_file_that_the_deck_includes_is_pointed_out(bench):
+    (bench.folder / "deck.inp").write_text("** notes.txt\n*INCLUDE, INPUT=mesh.inp\n")
+    for name in ("mesh.inp", "notes.txt"):
+        (bench.folder / name).touch()
+    bench.command(command=["false"], templates=["deck.inp"])
+    with pytest.raises(RunError, match="If it reads mesh.inp, list that"):
+        bench.solve(9)
+
+
 @pytest.mark.parametrize(
     ("read", "expected"),
     [({}, [1e3, 2.5]), ({"match": "last"}, [2.5]), ({"match": "first"}, [1e3]), ({"file": "stdout"}, [1e3, 2.5])],

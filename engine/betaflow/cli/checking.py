@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from betaflow.cli.summary import role_line, table_lines
 from betaflow.errors import RunError, about
+from betaflow.report.text import counted
 from betaflow.solvers.attachments import check_program
 from betaflow.stages import layout
 from betaflow.stages.setup import Setup, derive_setup, load_setup
@@ -152,10 +153,8 @@ def check_study(path: Path, solve: bool, out: Path | None) -> None:
     elif study.solver is not None:
         check_program(study.solver, setup.folder)
         more = f", then refinement up to {budget.max_runs} in all" if study.refines else ""
-        print(
-            f"{len(setup.roles.inputs)} inputs, {len(study.failure_modes)} failure modes, "
-            f"{budget.design_runs} runs{more}."
-        )
+        sizes = {"input": len(setup.roles.inputs), "failure mode": len(study.failure_modes), "run": budget.design_runs}
+        print(f"{', '.join(counted(size, noun) for noun, size in sizes.items())}{more}.")
         if study.solver.earlier_runs:
             from betaflow.stages.selection import seed_runs
 

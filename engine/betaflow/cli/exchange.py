@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from betaflow.errors import InputError
 from betaflow.files import plain
 from betaflow.readers import NoTable, describe, read_tables, write_table
+from betaflow.readers.invariants import offered_invariants
 from betaflow.study.base import complaint
 from betaflow.study.table import ReadOptions
 
@@ -54,7 +55,7 @@ def inspect_file(file: Path, as_json: bool, options: dict[str, str | None]) -> N
         settings = ReadOptions.model_validate({key: value for key, value in options.items() if value is not None})
     except ValidationError as error:
         raise InputError(f"--{error.errors()[0]['loc'][0]}: {complaint(error)}.") from None
-    described = plain(describe(read_tables(file, settings)))
+    described = plain(describe(tables := read_tables(file, settings)))
     if as_json:
         print(json.dumps(described, indent=1))
         return
@@ -70,6 +71,8 @@ def inspect_file(file: Path, as_json: bool, options: dict[str, str | None]) -> N
             others = [alias for alias in column["aliases"] if column["name"] not in alias]
             also = f"  (also: {'; '.join(others)})" if others else ""
             print(f"  {position:>3}  {column['name']:<{width}}  {span}{unit}{missing}{also}")
+        if offered := offered_invariants(tables[number - 1]):
+            print(f"  From the stress components, also: {', '.join(offered)}")
         for note in table["notes"]:
             if note not in shared:
                 print(f"  Note: {note}")

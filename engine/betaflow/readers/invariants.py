@@ -30,6 +30,11 @@ def _tensor(table: Table) -> dict[str, Column] | None:
     return tensor
 
 
+def offered_invariants(table: Table) -> list[str]:
+    """Those that can be read from the table although it has no column for them."""
+    return lacking_invariants([table], STRESS_FUNCTIONS) if _tensor(table) else []
+
+
 def lacking_invariants(tables: Sequence[Table], needs: Collection[str | int]) -> list[str]:
     """Those of `needs` that name an invariant, and no column of any table."""
     return [name for name in STRESS_FUNCTIONS if name in needs and not any(table.matches(name) for table in tables)]

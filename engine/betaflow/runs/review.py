@@ -127,7 +127,8 @@ class Reviewer:
             f"  {run.failure}",
             _printed(folder),
             self._hint,
-            "The runs are kept, so mending the study repeats none. If the solver was at fault, add --retry-failed.",
+            "The runs are kept, so mending how they are read repeats none.",
+            "If the solver was at fault, add --retry-failed.",
         ]
         return InputError("\n".join(line for line in lines if line))
 

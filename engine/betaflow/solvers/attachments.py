@@ -201,6 +201,13 @@ def check_program(spec: object, folder: Path) -> None:
         raise InputError(f"solver.command: the program '{program}' is not found, or is not executable. {mend}")
 
 
+def _included(deck: Path) -> list[str]:
+    """The words on a deck's lines that may read another file, as *INCLUDE, INCLUDE, /INPUT and CDREAD do."""
+    with deck.open("rb") as source:
+        lines = re.findall(r"(?im)^.{0,8}\b(?:include|input|cdread)\b.{0,300}", source.read(_LARGE).decode("latin-1"))
+    return [word for line in lines for word in re.findall(r"[\w./-]+", line)]
+
+
 def unlisted_files(spec: object, folder: Path) -> str:
     """A hint for a solver that fails at once: files in the study folder that it names, but that its runs lack."""
     if not isinstance(spec, CommandSolver | PythonSolver):
@@ -209,6 +216,7 @@ def unlisted_files(spec: object, folder: Path) -> str:
     taken = {*attached.copied, *attached.templates, *attached.in_place}
     if isinstance(spec, CommandSolver):
         words = {word for argument in spec.command for word in _words(argument, "")}
+        words |= {word for path in attached.templates.values() for word in _included(path)}
         words -= {entry.file for entry in spec.read}
     else:
         words = set(re.findall(r"""["']([\w./-]+)["']""", model_file(spec, folder)[0].read_text("latin-1")))

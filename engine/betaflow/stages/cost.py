@@ -39,7 +39,8 @@ def solver_cost(setup: Setup, stages: Collection[str], retried: Collection[str],
         far = [row.given for row in rows if row.purpose != "table" and row.origin == "remote"]
         further = ledger.runner.missing(far, retried) + bool(study.failure_modes and unconfirmed(ledger))
         earlier = runs_before(setup, keep=False).intersection(map(ledger.runner.store.identify, points)) - set(retried)
-    cost = f"That costs {missing + further} solver runs; {len(points) - missing} are stored"
+    stored = len(points) - missing
+    cost = f"That costs {missing + further} solver runs; {stored} {'is' if stored == 1 else 'are'} stored"
     cost += f", {len(earlier)} of them from earlier questions." if earlier else "."
     if seeds := sum(row.purpose == "table" and row.origin != "remote" for row in rows):
         cost += f" {seeds} come from solver.earlier_runs."

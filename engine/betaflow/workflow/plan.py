@@ -97,7 +97,8 @@ class Plan:
             self._add("laws", laws, self.of("simulate"))
         last = [self.tasks[name] for name in _PRODUCTS if name in self.tasks and name != "suggest"]
         target = {"target": study.report.allowed_pf} if study.curves else {}
-        results = self._add("results", study.sections("name", "seed") | target, last)
+        ledger = (layout.LEDGER,) if study.analysed_responses else ()
+        results = self._add("results", study.sections("name", "seed") | target, last, also=ledger)
         self._add("report", study.sections(*type(study).model_fields), [results, *self.of("suggest")])
 
     def of(self, stage: str) -> list[Task]:
@@ -175,7 +176,9 @@ class Plan:
             "intervals": study.has_intervals,
             "roles": {name: name in setup.roles.withheld for name in setup.roles.reasons},
         }
-        self._add("simulate", settings | shown | study.sections("design"), fitted + shares + self.of("confirm"))
+        kept = (layout.SCORES, *(layout.FINAL_SURROGATE.format(part=task.part) for task in self.of("fit")))
+        before = fitted + shares + self.of("confirm")
+        self._add("simulate", settings | shown | study.sections("design"), before, also=kept)
         if study.hybrid.method != "simulation":
             self._add("hybrid", study.sections("hybrid"), self.of("simulate"))
         if study.curves:
