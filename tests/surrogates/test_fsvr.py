@@ -102,3 +102,4 @@ for trend, y in (("kinks", x[:, :3].max(axis=1)), ("jump", x[:, 0] + (x[:, 1] > 
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     compiling, cached = (subprocess.check_output([sys.executable, "-c", code], env=environment) for _ in range(2))
     assert compiling == cached
+    assert compiling == subprocess.check_output([sys.executable, "-c", code])  # compiled in another order

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -49,6 +50,12 @@ def latin_hypercube(blocks: Sequence[int], dimensions: int, seed: int) -> Array:
 
     Each block is a Latin hypercube that keeps away from the earlier ones and does not depend on later ones.
     """
+    return _blocks(tuple(blocks), dimensions, seed).copy()
+
+
+@lru_cache(maxsize=32)
+def _blocks(blocks: tuple[int, ...], dimensions: int, seed: int) -> Array:
+    """Kept, since the probe, the design and each point of a curve ask for the same."""
     points = np.empty((0, dimensions))
     for index, samples in enumerate(blocks):
         rng = np.random.default_rng([seed, index])

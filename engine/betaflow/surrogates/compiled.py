@@ -7,10 +7,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from betaflow.arrays import Array
-from betaflow.surrogates.lanes import PART, WIDTH, load, maximum, root, spread, store, times_power_of_two
+from betaflow.surrogates.lanes import WIDTH, inlined, jitted, load, maximum, root, spread, store, times_power_of_two
 
 GAUSSIAN, MATERN_52, MATERN_32 = 0, 1, 2
 CURVATURES = (1.0, 5 / 3, 3.0)
@@ -32,11 +31,8 @@ _EXP2 = (
 )
 """2^r on [-½, ½] to 5e-16: the polynomial through Chebyshev's nodes."""
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
-_inlined = njit(**PART, error_model="numpy")
 
-
-@_inlined
+@inlined
 def _exp2(exponent: Any) -> Any:
     x = maximum(exponent, -900.0)
     rounded = x + _ROUNDER
@@ -45,13 +41,13 @@ def _exp2(exponent: Any) -> Any:
     return times_power_of_two(c[0] + r * (c[1] + r * (c[2] + r * (c[3] + r * (c[4] + r * high)))), rounded)
 
 
-@_inlined
+@inlined
 def _argument(e: Any, kernel: int) -> Any:
     """What `_profile` takes: e itself, or Matérn's scaled distance."""
     return e if kernel == GAUSSIAN else root(e * (-6 * _LN2 if kernel == MATERN_32 else -10 * _LN2), 0.0)
 
 
-@_inlined
+@inlined
 def _profile(s: Any, kernel: int) -> tuple[Any, Any]:
     """k(r), and -k'(r)/r over its value at 0."""
     if kernel == GAUSSIAN:
@@ -63,12 +59,12 @@ def _profile(s: Any, kernel: int) -> tuple[Any, Any]:
     return (1 + s) * decay, decay
 
 
-@_inlined
+@inlined
 def _power(base: Any, degree: int) -> Any:
     return base if degree == 1 else base * base if degree == 2 else base * base * base
 
 
-@_compiled
+@jitted
 def profiles(dots: Array, row_squares: Array, column_squares: Array, kernel: int) -> tuple[Array, Array]:
     """`_profile` between two sets of points, from their dot products, (rows, columns), and squared norms."""
     values, slopes = np.zeros(dots.size + WIDTH), np.empty(dots.size + WIDTH)
@@ -84,7 +80,7 @@ def profiles(dots: Array, row_squares: Array, column_squares: Array, kernel: int
     return values[: dots.size].reshape(dots.shape), slopes[: dots.size].reshape(dots.shape)
 
 
-@_compiled
+@jitted
 def mixed_kernel(dots: Array, sigma: float, mix: float, degree: int) -> Array:
     """The ν-SVR's kernel among some points, from their dot products, (points, points)."""
     points, rate = len(dots), _LOG2E / sigma**2
@@ -101,7 +97,7 @@ def mixed_kernel(dots: Array, sigma: float, mix: float, degree: int) -> Array:
     return values[: dots.size].reshape(dots.shape)
 
 
-@_inlined
+@inlined
 def correlations(places: Array, kernel: int, values: Array, slopes: Array) -> None:
     """`_profile` among the `places`, (dimensions, points), into the upper triangles of two padded matrices."""
     dimensions, points = places.shape
@@ -120,7 +116,7 @@ def correlations(places: Array, kernel: int, values: Array, slopes: Array) -> No
             store(slopes, j * slopes.shape[1] + column, slope)
 
 
-@_inlined
+@inlined
 def _scale_into(z: Array, features: Array, start: int, shift: Array, scale: Array) -> None:
     """The next lanes of samples, into `z`."""
     dimensions, samples = features.shape
@@ -132,7 +128,7 @@ def _scale_into(z: Array, features: Array, start: int, shift: Array, scale: Arra
                 z[k, i] = (features[k, start + i] - shift[k]) * scale[k]
 
 
-@_compiled
+@jitted
 def evaluate(
     features: Array,
     shift: Array,
@@ -185,7 +181,7 @@ def evaluate(
     return result[:samples]
 
 
-@_compiled
+@jitted
 def enclose(
     features: Array,
     shift: Array,

@@ -17,13 +17,14 @@ WIDTH = 16
 _FLOATS, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
 _FUSE = ("contract",)
 _intrinsic: Any = intrinsic  # its stubs count the typing context as an argument
-_REORDER = {"contract", "reassoc", "nsz", "arcp"}
 PART: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 """Options for a function that only compiled code calls. Wrappers would take as long to compile as it does."""
-jitted = njit(cache=True, nogil=True, fastmath=_REORDER, error_model="numpy")
-"""Compiles a function whose sums may be reordered, so that its plain loops are vectorised too."""
-inlined = njit(**PART, fastmath=_REORDER, error_model="numpy")
+jitted = njit(cache=True, nogil=True, error_model="numpy")
+"""Without fast math: the compiler would reorder sums differently from one compilation to the next."""
+inlined = njit(**PART, error_model="numpy")
 """For its parts. Left as calls, they would round differently when just compiled than when loaded from the cache."""
+accumulating = njit(**PART, fastmath={"contract", "reassoc"}, error_model="numpy")
+"""For a loop that adds one product in each step. That can be vectorised, and leaves the compiler no other choice."""
 
 
 class _Lanes(types.Type):

@@ -73,16 +73,15 @@ def _factorised(places: Array, nuggets: Array, kernel: int) -> tuple[Array, Arra
 @inlined
 def _forces(edges: Array, places: Array) -> Array:
     """Σⱼ edgeᵢⱼ·(placeⱼ - placeᵢ), (features, runs), from the upper triangle of `edges`."""
-    forces = np.zeros(places.shape)
+    forces, gaps = np.zeros(places.shape), np.empty(places.shape[1])
     for k in range(len(places)):
         for j in range(places.shape[1]):
-            row, others, own, total = edges[j, j:], places[k, j:], places[k, j], 0.0
-            for i in range(len(others)):
-                total += row[i] * (others[i] - own)
-            later = forces[k, j:]
-            for i in range(len(others)):
-                later[i] -= row[i] * (others[i] - own)
-            later[0] += total
+            row, others, gap, later = edges[j, j:], places[k, j:], gaps[j:], forces[k, j:]
+            for i in range(len(gap)):
+                gap[i] = others[i] - others[0]
+            for i in range(len(gap)):
+                later[i] -= row[i] * gap[i]
+            later[0] += dot(gap, row)
     return forces
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from betaflow.arrays import Array
-from betaflow.surrogates.lanes import inlined
+from betaflow.surrogates.lanes import accumulating, inlined
 
 
-@inlined
+@accumulating
 def dot(left: Array, right: Array) -> float:
     """Over the length of `left`."""
     total = 0.0
@@ -15,7 +15,7 @@ def dot(left: Array, right: Array) -> float:
     return total
 
 
-@inlined
+@accumulating
 def add(vector: Array, factor: float, other: Array) -> None:
     """vector += factor·other."""
     for i in range(len(vector)):
