@@ -36,7 +36,7 @@ def test_the_same_numbers_through_slurm(partition, calculix):
     calculix.folder = calculix.folder.rename(calculix.folder.with_name("Anna's study #1"))
     calculix.edit(
         solver={"max_parallel": 2, "resources": {"mem_mb": 700, "runtime": 2, "slurm_partition": partition}},
-        refinement={"max_runs": 17, "tolerance": 0.001},
+        refinement={"max_runs": 22, "tolerance": 0.001},
         surrogate={"kind": "kriging"},
         simulation={"samples": 400_000, "jobs": 2},
     )
@@ -45,14 +45,15 @@ def test_the_same_numbers_through_slurm(partition, calculix):
     assert {(job["JobState"], job["Partition"]) for job in jobs} == {("COMPLETED", partition)}
     sent = Counter((re.match(r"rule_(.+?)(_wildcards|$)", job["Comment"])[1], job["MinMemoryNode"]) for job in jobs)
     rounds = [len(json.loads(path.read_text())["points"]) for path in calculix.out.glob(".stages/rounds/*.json")]
-    assert len(rounds) > 2 and max(rounds) == 2
-    sizes = {("probe", "700M"): 1, ("solve", "700M"): 2, ("solve_round", "700M"): sum(rounds), ("sample", "1000M"): 2}
+    assert len(rounds) - 1 == calculix.numbers()["reliability"]["refinement"]["rounds"] >= 2
+    batches = sum(min(runs, 2) for runs in rounds)
+    sizes = {("probe", "700M"): 1, ("solve", "700M"): 2, ("solve_round", "700M"): batches, ("sample", "1000M"): 2}
     assert sent == sizes
     assert {job["TimeLimit"] for job in jobs} == {"00:13:00", "00:17:00", "00:07:00", "00:06:00"}
     assert "Nothing changed" in calculix.run()
 
     local = calculix.folder / "local"
-    assert "17 new" in calculix.run("--out", local)
+    assert "22 new" in calculix.run("--out", local)
     assert calculix.numbers() == calculix.numbers(local)
     assert calculix.numbers()["reliability"]["system"]["pf"] == pytest.approx(1e-3, rel=0.25)
 
