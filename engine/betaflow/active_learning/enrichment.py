@@ -19,6 +19,8 @@ from betaflow.study.analysis import Refinement
 from betaflow.study.system import Logic
 from betaflow.surrogates.fitted import Fitted
 
+NARROWEST_ROUND = 3
+"""The runs at the limit state in a round, by default. Later rounds have more."""
 _SAMPLES = 12_000
 _MODE_TOLERANCE = 0.18  # a mode has only to be trusted, while the system's estimate should also be close
 _PROBES_PER_ROUND = 8  # the later ones are planned better once these are known
@@ -106,7 +108,8 @@ def next_step(
     `at_once` asks for all that is lacking, for a user who makes the runs by hand. The modes in `strict` get the
     system's tolerance. `seats` change which runs a round has, and never whether there is one.
     """
-    batch, probing = settings.batch or max(3, len(runs) // 8), _ALL_PROBES if at_once else _PROBES_PER_ROUND
+    batch = settings.batch or max(NARROWEST_ROUND, len(runs) // 8)
+    probing = _ALL_PROBES if at_once else _PROBES_PER_ROUND
     system = LimitState(problem, surrogates, problem.system, interval_box(problem))
     assessment = assess(system, runs, _SAMPLES, rng)
     band, tolerance = assessment.band, aim(assessment, settings)

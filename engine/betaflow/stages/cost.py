@@ -2,15 +2,13 @@
 
 from collections.abc import Collection
 
+from betaflow.active_learning.enrichment import NARROWEST_ROUND
 from betaflow.runs.probing import unconfirmed
 from betaflow.stages.refine import refinement_plan, runs_left
 from betaflow.stages.selection import select_runs
 from betaflow.stages.setup import Setup
 from betaflow.stages.solving import open_ledger, runs_before
 from betaflow.stages.wall_time import Pace, wall_time
-
-_NARROWEST_ROUND = 3
-"""Of refinement by default. Later rounds are wider, so the estimate errs on the long side."""
 
 
 def design_is_stored(setup: Setup) -> bool:
@@ -59,5 +57,6 @@ def solver_cost(setup: Setup, stages: Collection[str], retried: Collection[str],
     possible = left * bool({"refine", "curves"} & set(stages)) + study.hybrid.max_runs * ("hybrid" in stages)
     if not (missing + further + possible):
         return cost
-    width = (study.refinement and study.refinement.batch) or setup.called_solver.max_parallel or _NARROWEST_ROUND
+    # Rounds widen as they go, so without a set width the estimate errs on the long side.
+    width = (study.refinement and study.refinement.batch) or setup.called_solver.max_parallel or NARROWEST_ROUND
     return f"{cost}\n{wall_time(Pace.of(setup, seats), missing + further, possible, width)}"

@@ -100,18 +100,18 @@ class Flow:
         names = (name for task in tasks.values() for name in task.outputs if name.count("/") == pattern.count("/"))
         return sorted(self.path(name) for name in names if fnmatchcase(name, pattern))
 
-    def _round(self, stage: str, number: int) -> str:
-        return rounds.points_file(stage, f"{self._series}_{number}")
+    def _points_file(self, wildcards: Any) -> Path:
+        return self.out / rounds.points_file(wildcards.stage, wildcards.round)
 
     def rounds(self, stage: str) -> InputFunction | list[str]:
         """On a cluster, the stage's last round, which asks for no run. Which one that is shows round by round."""
 
         def last(_wildcards: Any) -> list[str]:
             while True:
-                number = self._proposed[stage]
-                self.checkpoints.propose.get(stage=stage, round=f"{self._series}_{number}")
-                if not rounds.read_round(self.out / self._round(stage, number))["points"]:
-                    return [self.path(self._round(stage, number))]
+                number = f"{self._series}_{self._proposed[stage]}"
+                self.checkpoints.propose.get(stage=stage, round=number)
+                if not rounds.read_round(self.out / (name := rounds.points_file(stage, number)))["points"]:
+                    return [self.path(name)]
                 self._proposed[stage] += 1
 
         return last if self.cluster_jobs else []
@@ -158,7 +158,7 @@ class Flow:
         return cluster.solving_resources(solver, 2 + 2 * doubted, fits=stage == "confirm")
 
     def _of_batch(self, resource: str, wildcards: Any) -> Any:
-        points = rounds.read_round(self.out / rounds.points_file(wildcards.stage, wildcards.round))["points"]
+        points = rounds.read_round(self._points_file(wildcards))["points"]
         runs = math.ceil(len(points) / int(wildcards.part.partition("of")[2]))
         return cluster.solving_resources(self._solver, runs)[resource]
 
@@ -199,11 +199,11 @@ class Flow:
             plan = self._present_plan(stage)
             self._waiting[stage] = rounds.WaitingStage(plan.tasks[stage], plan.setup.job("", threads))
         with parallel.working(threads):
-            self._waiting[stage].propose(self.out / rounds.points_file(stage, wildcards.round))
+            self._waiting[stage].propose(self._points_file(wildcards))
 
     def solve_round(self, wildcards: Any, threads: int) -> None:
         stage, job = wildcards.stage, self._present_plan("solve_round").setup.job(wildcards.part, threads)
-        work = partial(rounds.solve_batch, self.out / rounds.points_file(stage, wildcards.round))
+        work = partial(rounds.solve_batch, self._points_file(wildcards))
         self._execute(stage, rounds.batch(stage, wildcards.round, wildcards.part), job, work)
 
     def abandon(self) -> None:
